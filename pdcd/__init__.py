@@ -1,0 +1,31 @@
+"""Primal-dual and coordinate methods for large linear programs and robust learning."""
+
+from pdcd import models
+from pdcd.driver import solve
+from pdcd.io.libsvm import read_libsvm
+from pdcd.io.mps import read_mps
+from pdcd.io.solution import read_solution, write_solution
+from pdcd.method import PrimalDualMethod
+from pdcd.options import Option
+from pdcd.problems.lp import LinearProgram
+from pdcd.registry import methods
+from pdcd.result import Progress, Record, Result, Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "LinearProgram",
+    "Option",
+    "PrimalDualMethod",
+    "Progress",
+    "Record",
+    "Result",
+    "Status",
+    "methods",
+    "models",
+    "read_libsvm",
+    "read_mps",
+    "read_solution",
+    "solve",
+    "write_solution",
+]

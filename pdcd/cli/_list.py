@@ -1,0 +1,45 @@
+"""List the installed methods, or the options of one."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+
+from pdcd import registry
+from pdcd.cli._exit import Exit
+from pdcd.tuning.switches import declared_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("method", nargs="?", help="show this method's options")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _print_table(_options(arguments.method) if arguments.method else _methods())
+    return Exit.ANSWERED
+
+
+def _methods() -> list[list[str]]:
+    rows = [["method", "takes", "description"]]
+    for name, method in registry.methods().items():
+        kinds = ", ".join(kind.__name__ for kind in method.problems)
+        rows.append([name, kinds, inspect.cleandoc(method.__doc__ or "").partition("\n")[0]])
+    return rows
+
+
+def _options(name: str) -> list[list[str]]:
+    method = registry.load(name)
+    presets = ["default"] if method.paper is None else ["default", "paper"]
+    rows = [["option", *presets, "meaning"]]
+    for key, option in declared_options(method, method.problems).items():
+        values = [method.preset(preset).get(key, option.default) for preset in presets]
+        choices = f" ({', '.join(option.choices)})" if option.choices else ""
+        cells = ["auto" if value is None else str(value).lower() for value in values]
+        rows.append([key, *cells, option.help + choices])
+    return rows
+
+
+def _print_table(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -1,0 +1,155 @@
+"""Solve an MPS file, or fit a model to a LIBSVM file."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pdcd
+from pdcd.cli._exit import Exit
+from pdcd.io.solution import summarize
+from pdcd.options import PRESETS
+
+_MODELS: dict[str, Callable[..., pdcd.LinearProgram]] = {
+    model.__name__: model for model in (pdcd.models.wasserstein_dro, pdcd.models.l1_svm)
+}
+_MODEL_FLAGS = {
+    "rho": "radius of the Wasserstein ball",
+    "kappa": "half the cost of flipping a label",
+    "loss": "the loss",
+    "norm": "the cost of moving features",
+    "form": "compact, or the CLVR paper's standard form",
+    "lam": "weight of the l1 penalty",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="plain, or compressed with gz, bz2 or xz")
+    add("--method", default="auto", help="a name from 'pdcd list' (default: auto, which is clvr)")
+    add("--tol", type=float, default=1e-6, help="relative KKT error to reach (default: 1e-6)")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop after solving for this long")
+    add("--max-passes", type=float, metavar="N", help="stop after N passes over the matrix")
+    add("--seed", type=int, default=0, help="seed of the random draws (default: 0)")
+    add("--preset", choices=PRESETS, default="default", help="'paper' runs the published method")
+    add("--option", action="append", default=[], metavar="NAME=VALUE", help="see 'pdcd list METHOD'")
+    add("--warm-start", metavar="FILE", help="start from a file that --output wrote")
+    add("--output", metavar="FILE", help="write the solution, with names, as JSON")
+    add("--json", action="store_true", help="print the outcome as one JSON object")
+    add("--quiet", action="store_true", help="show no progress")
+    add = parser.add_argument_group("models, for a LIBSVM file").add_argument
+    add("--model", choices=_MODELS, help="the model to fit")
+    for flag, meaning in _MODEL_FLAGS.items():
+        name = next(name for name in _MODELS if flag in _defaults(name))
+        default = _defaults(name)[flag]
+        add(f"--{flag}", type=type(default), help=f"{name}: {meaning} (default: {default})")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = _options(arguments.option)
+    if arguments.output is not None:
+        _check_output(Path(arguments.output), Path(arguments.file))
+    lp = _load(arguments)
+    x0, y0 = pdcd.read_solution(arguments.warm_start, lp) if arguments.warm_start else (None, None)
+
+    def introduce(progress: pdcd.Progress) -> None:
+        # Printed from the first callback, once the options are known to be good.
+        if progress.passes == 0:
+            size = f"{lp.shape[0]} rows, {lp.shape[1]} columns, {lp.nnz} nonzeros"
+            print(f"{arguments.file}: {size}", file=sys.stderr)
+
+    result = pdcd.solve(
+        lp,
+        arguments.method,
+        tol=arguments.tol,
+        time_limit=arguments.time_limit,
+        max_passes=arguments.max_passes,
+        seed=arguments.seed,
+        x0=x0,
+        y0=y0,
+        callback=None if arguments.quiet else introduce,
+        verbose=not arguments.quiet,
+        preset=arguments.preset,
+        **options,
+    )
+    try:
+        if arguments.output is not None:
+            pdcd.write_solution(arguments.output, lp, result)
+    finally:  # a full disk must not swallow the answer, nor a closed pipe the file
+        print(json.dumps(summarize(result)) if arguments.json else _report(result))
+    if result.status is pdcd.Status.INTERRUPTED:
+        return Exit.INTERRUPTED
+    return Exit.ANSWERED if result.status.definite else Exit.NO_ANSWER
+
+
+def _defaults(model: str) -> dict[str, Any]:
+    return {name: p.default for name, p in inspect.signature(_MODELS[model]).parameters.items()}
+
+
+def _load(arguments: argparse.Namespace) -> pdcd.LinearProgram:
+    values = {flag: getattr(arguments, flag) for flag in _MODEL_FLAGS}
+    given = {flag: value for flag, value in values.items() if value is not None}
+    for flag in given:
+        if arguments.model is None or flag not in _defaults(arguments.model):
+            takers = " or ".join(name for name in _MODELS if flag in _defaults(name))
+            raise ValueError(f"--{flag} needs --model {takers}")
+    if arguments.model is None:
+        return pdcd.read_mps(arguments.file)
+    X, y = pdcd.read_libsvm(arguments.file)
+    try:
+        return _MODELS[arguments.model](X, y, **given)
+    except ValueError as error:
+        raise ValueError(f"{arguments.model} on {arguments.file}: {error}") from None
+
+
+def _options(pairs: list[str]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals:
+            raise ValueError(f"--option takes NAME=VALUE, not {pair!r}")
+        if name == "preset" or name in inspect.signature(pdcd.solve).parameters:
+            raise ValueError(f"{name} is not an option of a method (see pdcd solve --help)")
+        if name in options:
+            raise ValueError(f"--option {name} is given twice")
+        options[name] = _value(text.strip())
+    return options
+
+
+def _value(text: str) -> bool | int | float | str | None:
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False, "auto": None}.get(text.lower(), text)
+
+
+def _check_output(output: Path, source: Path) -> None:
+    """Fail before a long solve rather than after it."""
+    if output.is_dir():
+        raise ValueError(f"--output {output} is a folder")
+    if output.exists() and source.exists() and output.samefile(source):
+        raise ValueError(f"--output {output} would overwrite the input")
+    place = output if output.exists() else output.parent
+    if not (os.access(place, os.W_OK) and output.parent.is_dir()):
+        raise ValueError(f"--output {output} cannot be written: its folder is missing or read-only")
+
+
+def _report(result: pdcd.Result) -> str:
+    lines = {
+        "status": result.status,
+        "objective": f"{result.objective:.10g}",
+        "error": f"{result.error:.2e}",
+        "method": result.method,
+        "passes": f"{result.passes:.0f}",
+        "seconds": f"{result.seconds:.3f}",
+    }
+    return "\n".join(f"{name:10} {value}" for name, value in lines.items())

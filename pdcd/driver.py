@@ -1,0 +1,134 @@
+"""solve(): checks the request, runs the method and reports."""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pdcd import registry
+from pdcd._monitor import Callback, Monitor
+from pdcd._run import Run
+from pdcd.method import PrimalDualMethod
+from pdcd.options import check_choice, check_integer, check_number
+from pdcd.oracles.sampling import Random
+from pdcd.problems import rays
+from pdcd.problems.base import Problem
+from pdcd.problems.lp import LinearProgram
+from pdcd.result import Result, Status
+from pdcd.tuning.switches import settings_for
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    tol: float = 1e-6,
+    time_limit: float | None = None,
+    max_passes: float | None = None,
+    seed: int = 0,
+    threads: int = 1,
+    x0: ArrayLike | None = None,
+    y0: ArrayLike | None = None,
+    callback: Callback | None = None,
+    verbose: bool = False,
+    **options: Any,
+) -> Result:
+    """Solve a problem. Ctrl-C ends the solve and returns the best point so far.
+
+    Args:
+        problem: A LinearProgram, or what a function in `pdcd.models` returns.
+        method: A name from `pdcd.methods()`. "auto" picks "clvr".
+        tol: The status is optimal once the certificate on the original data is within this.
+        time_limit: Seconds, set-up included.
+        max_passes: A limit on the method's work. A pass reads every nonzero twice.
+        seed: The same seed and build give the same iterates.
+        threads: Must be 1: every method runs on one thread.
+        x0: A warm start for x.
+        y0: A warm start for y, in the sign of `Result.y`.
+        callback: Called with a `Progress` at each certified point. Return True to stop.
+        verbose: Show progress on standard error.
+        **options: `preset="paper"`, and what `pdcd list METHOD` shows.
+    """
+    if not isinstance(problem, Problem):
+        raise ValueError(f"problem must be a pdcd problem, not a {type(problem).__name__}")
+    tol = check_number("tol", tol, 0)
+    limits = _limit("time_limit", time_limit), _limit("max_passes", max_passes)
+    random = Random(check_integer("seed", seed, 0))
+    if check_integer("threads", threads, 1) != 1:
+        raise ValueError(f"threads must be 1, not {threads}: every method runs on one thread")
+    if callback is not None and not callable(callback):
+        raise ValueError(f"callback must be callable, not {callback!r}")
+    name, cls = _pick(method, problem)
+    settings = settings_for(name, cls, problem, options)
+    start = problem.start(x0, y0)
+
+    with ExitStack() as stack:
+        callbacks = [] if callback is None else [callback]
+        if verbose:
+            from pdcd._progress import display
+
+            callbacks.append(stack.enter_context(display(name, tol)))
+        monitor = Monitor(problem, *limits, callbacks)
+        run = Run(problem, cls, settings, tol, random, monitor, problem.certify(*start))
+        status = _settle(run)
+
+    best = run.best
+    return Result(
+        status=status,
+        objective=_objective(problem, status, best.objective),
+        error=best.error,
+        passes=monitor.passes,
+        seconds=monitor.seconds,
+        method=name,
+        x=best.x,
+        y=best.y,
+        certificate=best,
+        history=monitor.history,
+        options=settings,
+        ray=run.ray if status.definite else None,
+    )
+
+
+def _limit(name: str, value: float | None) -> float:
+    return math.inf if value is None or value == math.inf else check_number(name, value, 0)
+
+
+def _pick(method: str, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
+    name = "clvr" if check_choice("method", method, None) == "auto" else method
+    cls = registry.load(name)
+    reason = cls.refusal(problem)
+    if reason is None:
+        return name, cls
+    able = [other for other, c in registry.load_all()[0].items() if c.refusal(problem) is None]
+    advice = f"try {', '.join(able)}" if able else "no installed method can"
+    raise ValueError(f"{name} cannot solve this problem: {reason}; {advice}")
+
+
+def _settle(run: Run) -> Status:
+    """Execute the run, and hold an LP's "unbounded" back until a feasible point is known too."""
+    lp = run.problem
+    if not isinstance(lp, LinearProgram):
+        return run.execute()
+    if lp._crossed:
+        run.monitor.record(run.best)
+        return Status.INFEASIBLE
+    status = run.execute()
+    if status is not Status.UNBOUNDED:
+        return status
+    feasibility = rays.without_objective(lp)
+    start = feasibility.certify(*feasibility.start())
+    search = Run(feasibility, run.method, run.settings, run.tol, run.random, run.monitor, start)
+    status = search.execute()
+    run.best = lp.certify(search.best.x, search.best.y)
+    if status is Status.OPTIMAL:
+        return Status.UNBOUNDED
+    run.ray = search.ray
+    return status
+
+
+def _objective(problem: Problem, status: Status, at_best_point: float) -> float:
+    """Return the optimal value where the status settles it: infinite, as in convex analysis."""
+    worst = -math.inf if isinstance(problem, LinearProgram) and problem.maximize else math.inf
+    return {Status.INFEASIBLE: worst, Status.UNBOUNDED: -worst}.get(status, at_best_point)

@@ -1,0 +1,94 @@
+"""Solution files: JSON with a format version, and every value under its name."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdcd._types import Point, Vector
+from pdcd.io.text import FileFormatError, FilePath, quote, read_lines
+from pdcd.models import ClassifierLP
+from pdcd.problems.lp import LinearProgram
+from pdcd.result import Result, Status
+
+FORMAT, VERSION = "pdcd-solution", 1
+
+
+def summarize(result: Result) -> dict[str, Any]:
+    """Return a result's scalars for strict JSON, where what is not finite becomes None."""
+    numbers = ("objective", "error", "passes", "seconds")
+    return {
+        "status": str(result.status),
+        **{name: _finite(getattr(result, name)) for name in numbers},
+        "method": result.method,
+    }
+
+
+def write_solution(path: FilePath, lp: LinearProgram, result: Result) -> None:
+    """Write a result of `lp`. An existing file is replaced only by a complete one."""
+    if (len(result.y), len(result.x)) != lp.shape:
+        raise ValueError("result is not a result of lp: their sizes differ")
+    rows, columns = lp.row_names, lp.column_names
+    document = {"format": FORMAT, "version": VERSION, "problem": lp.name, **summarize(result)}
+    if isinstance(lp, ClassifierLP):
+        document["classes"] = lp.classes.tolist()
+        document["weights"] = lp.weights(result.x).tolist()
+    document["variables"], document["duals"] = _named(columns, result.x), _named(rows, result.y)
+    if result.ray is not None:
+        document["ray"] = _named(rows if result.status is Status.INFEASIBLE else columns, result.ray)
+    text = json.dumps(document, indent=1, ensure_ascii=False, default=str)
+    _write_whole(Path(path), text + "\n")
+
+
+def read_solution(path: FilePath, lp: LinearProgram) -> Point:
+    """Return the x and y in a solution file, in the order of `lp`'s names."""
+    try:
+        document = json.loads("\n".join(read_lines(path)), parse_int=float)
+    except json.JSONDecodeError as error:
+        raise FileFormatError(path, error.lineno, f"not a solution file: {error.msg}") from None
+    except RecursionError:
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise FileFormatError(path, None, "not a solution file of pdcd")
+    if document.get("version") != VERSION:
+        reason = f"this pdcd reads solution files of version {VERSION}; upgrade it for this one"
+        raise FileFormatError(path, None, reason)
+
+    def ordered(key: str, names: Sequence[str]) -> Vector:
+        values = document.get(key)
+        for name in names:
+            if not isinstance(values, dict) or not isinstance(values.get(name), float):
+                raise FileFormatError(path, None, f"{key} has no number for {quote(name)}")
+        return np.array([document[key][name] for name in names])
+
+    return ordered("variables", lp.column_names), ordered("duals", lp.row_names)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _named(names: Sequence[str], values: Vector) -> dict[str, float | None]:
+    return dict(zip(names, map(_finite, values.tolist()), strict=True))
+
+
+def _write_whole(path: Path, text: str) -> None:
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        path.write_text(text, encoding="utf-8")
+        return
+    target = path.resolve()
+    draft = target.with_name(f".pdcd-{secrets.token_hex(8)}.tmp")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,102 @@
+"""The one place that opens input files: compression, encodings and line ends."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+FilePath = str | os.PathLike[str]
+
+MAX_LINE = 2**28  # characters: a dense row of ten million features fits
+_BLOCK = 2**20
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LATIN_1_FALLBACK = "pdcd.latin-1"
+
+
+class FileFormatError(ValueError):
+    """A fault in an input file. `line` counts from 1, and is None if no line is to blame."""
+
+    def __init__(self, path: FilePath, line: int | None, reason: str) -> None:
+        super().__init__(path, line, reason)
+        self.path, self.line, self.reason = os.fspath(path), line, reason
+
+    def __str__(self) -> str:
+        return locate(self.path, self.line, self.reason)
+
+
+def locate(path: FilePath, line: int | None, message: str) -> str:
+    """Return a message with its place in front."""
+    return f"{os.fspath(path)}{'' if line is None else f', line {line}'}: {message}"
+
+
+def quote(text: str) -> str:
+    """Return a piece of a file, short and safe enough for a one-line message."""
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error(_LATIN_1_FALLBACK, _as_latin_1)
+
+
+def read_lines(path: FilePath) -> Iterator[str]:
+    """Yield a file's lines without their ends. Compression is told from content, not from name."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must be the name of a file, not a {type(path).__name__}")
+    count, pieces = 0, [""]
+    with ExitStack() as stack:
+        file = stack.enter_context(open(path, "rb"))
+        try:
+            text = stack.enter_context(_decoded(file))
+            while block := text.read(_BLOCK):
+                if "\0" in block:
+                    line = count + block.count("\n", 0, block.index("\0")) + 1
+                    raise FileFormatError(path, line, "this is not text, nor gz, bz2 or xz")
+                *lines, rest = block.split("\n")
+                if lines:
+                    lines[0], pieces = "".join([*pieces, lines[0]]), []
+                pieces.append(rest)
+                if len(pieces) * _BLOCK > MAX_LINE:
+                    raise FileFormatError(path, count + 1, f"longer than {MAX_LINE} characters")
+                count += len(lines)
+                yield from lines
+        except (OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError) as error:
+            raise FileFormatError(path, None, f"the file is damaged or cut off: {error}") from None
+    if last := "".join(pieces).rstrip("\x1a"):  # DOS editors end a file with Ctrl-Z
+        yield last
+
+
+def _decoded(stream: Any) -> io.TextIOWrapper:
+    for magic, decompress in _DECOMPRESSORS.items():
+        if stream.peek(8).startswith(magic):
+            stream = decompress(stream)
+            break
+    head = stream.peek(8)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return io.TextIOWrapper(stream, encoding)
+    zeros = [byte == 0 for byte in head[:4]]
+    if zeros in ([False, True, False, True], [True, False, True, False]):
+        return io.TextIOWrapper(stream, "utf-16-be" if zeros[0] else "utf-16-le")
+    return io.TextIOWrapper(stream, "utf-8-sig", _LATIN_1_FALLBACK)

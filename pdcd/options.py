@@ -1,0 +1,111 @@
+"""Declared options: each has a default, a sentence of help, and a check."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+PRESETS = ("default", "paper")
+
+
+@dataclass(frozen=True)
+class Option:
+    """One option of a method.
+
+    Its type is that of `default`. A default of None stands for "chosen from the data", and
+    then a float may be given. Numbers must be positive unless `minimum` says otherwise.
+    `needs` maps other options to the values without which this one has no effect.
+    """
+
+    default: bool | int | float | str | None
+    help: str
+    choices: tuple[str, ...] = ()
+    minimum: float | None = None
+    maximum: float = math.inf
+    needs: Mapping[str, tuple[object, ...]] = field(default_factory=dict)
+
+    def check(self, name: str, value: object) -> Any:
+        """Return `value` as this option's type, or raise a ValueError that names it."""
+        if isinstance(self.default, bool):
+            if not isinstance(value, bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {value!r}")
+            return bool(value)
+        if isinstance(self.default, str):
+            return check_choice(name, value, self.choices or None)
+        if isinstance(self.default, int):
+            minimum = 1 if self.minimum is None else self.minimum
+            return check_integer(name, value, minimum, self.maximum)
+        if value is None and self.default is None:
+            return None
+        return check_number(name, value, self.minimum, self.maximum)
+
+
+def check_choice(name: str, value: object, choices: Iterable[str] | None) -> str:
+    """Return `value` if it is text, and one of `choices` where those are given."""
+    if isinstance(value, str) and (choices is None or value in choices):
+        return value
+    allowed = "text" if choices is None else " or ".join(map(repr, choices))
+    raise ValueError(f"{name} must be {allowed}, not {value!r}")
+
+
+def check_integer(name: str, value: object, minimum: float, maximum: float = math.inf) -> int:
+    """Return `value` if it is an integer within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise ValueError(f"{name} must be an integer, not {value!r}")
+    _check_limits(name, int(value), minimum, maximum)
+    return int(value)
+
+
+def check_number(
+    name: str, value: object, minimum: float | None = None, maximum: float = math.inf
+) -> float:
+    """Return `value` if it is a finite number within the limits; positive if no minimum."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < math.inf:
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    _check_limits(name, float(value), minimum, maximum)
+    return float(value)
+
+
+def _check_limits(name: str, value: float, minimum: float | None, maximum: float) -> None:
+    if minimum is None and value <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    if minimum is not None and value < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {value}")
+    if value > maximum:
+        raise ValueError(f"{name} must be at most {maximum}, not {value}")
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return the end of a message about an unknown name."""
+    names = sorted(known)
+    close = difflib.get_close_matches(name, names, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(names)}"
+
+
+def resolve(
+    owner: str, declared: Mapping[str, Option], base: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return a value for every declared option: from `given`, else `base`, else its default."""
+    for name in given:
+        if name not in declared:
+            raise ValueError(f"{owner} has no option {name!r}; {suggest(name, declared)}")
+    values = {
+        name: option.check(name, given.get(name, base.get(name, option.default)))
+        for name, option in declared.items()
+    }
+    for name in given:
+        if values[name] is False:  # switching off what is off already is no contradiction
+            continue
+        for other, allowed in declared[name].needs.items():
+            if values[other] not in allowed:
+                raise ValueError(
+                    f"{name} has no effect with {other}={values[other]!r}; "
+                    f"it needs {other}={' or '.join(map(repr, allowed))}"
+                )
+    return values

@@ -1,0 +1,37 @@
+"""The exact average of a lazily updated iterate."""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport floor
+
+from pdcd.oracles.packed cimport value_at
+from pdcd.oracles.prox cimport clip
+
+
+@cython.final
+cdef class RampAverage:
+    """Sums x_k = clip(u - k tick g) over the steps k, in closed form between changes of (u, g)."""
+
+    def __init__(self, Py_ssize_t size, double tick):
+        self.tick, self.total, self.counted = tick, np.zeros(size), np.zeros(size, dtype=np.int64)
+
+    cdef void catch_up(self, Py_ssize_t j, Column column, count_t k) noexcept nogil:
+        """Count coordinate j up to step k. Call it before u or g changes."""
+        cdef double start = self.counted[j], slope = self.tick * column.g
+        cdef double enters = start, leaves = k
+        cdef double early = column.upper if slope > 0 else column.lower
+        cdef double late = column.lower if slope > 0 else column.upper
+        # x rests at one bound up to step `enters`, is linear up to `leaves`, then rests again.
+        if slope != 0:
+            enters = clip(floor((column.u - early) / slope), start, k)
+            leaves = clip(floor((column.u - late) / slope), enters, k)
+        if enters > start:
+            self.total[j] += (enters - start) * early
+        self.total[j] += (leaves - enters) * value_at(&column, self.tick * (enters + 1 + leaves) / 2)
+        if k > leaves:
+            self.total[j] += (k - leaves) * late
+        self.counted[j] = k
+
+    cdef mean(self, count_t k):
+        return np.asarray(self.total) / k

@@ -1,0 +1,81 @@
+"""Norms of vectors, rows and columns. Scales are applied on the fly, without a scaled copy."""
+
+import numpy as np
+
+from libc.math cimport fabs, sqrt
+
+from pdcd.oracles.sparse cimport Row, SparseRows, require_length, row_of
+
+
+def norm(const double[::1] vector not None):
+    """Return the 2-norm. Unlike BLAS it starts no threads, so its rounding never varies."""
+    cdef double even = 0, odd = 0
+    cdef Py_ssize_t j = 0, n = vector.shape[0]
+    while j + 1 < n:
+        even += vector[j] * vector[j]
+        odd += vector[j + 1] * vector[j + 1]
+        j += 2
+    if j < n:
+        even += vector[j] * vector[j]
+    return sqrt(even + odd)
+
+
+def row_squares(SparseRows A not None, const double[::1] column_weight):
+    """Return the sum over j of a_ij^2 column_weight_j for every row i."""
+    require_length(column_weight, A.n_columns, "column_weight")
+    result = np.empty(A.n_rows)
+    cdef double[::1] out = result
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(A.n_rows):
+            out[i] = weighted_square(row_of(A, i), &column_weight[0])
+    return result
+
+
+def column_squares(SparseRows A not None, const double[::1] row_weight):
+    """Return the sum over i of a_ij^2 row_weight_i for every column j."""
+    require_length(row_weight, A.n_rows, "row_weight")
+    result = np.zeros(A.n_columns)
+    cdef double[::1] out = result
+    cdef Py_ssize_t i, p
+    cdef double weight
+    cdef Row row
+    with nogil:
+        for i in range(A.n_rows):
+            weight, row = row_weight[i], row_of(A, i)
+            if weight != 0:
+                for p in range(row.length):
+                    out[row.indices[p]] += row.values[p] * row.values[p] * weight
+    return result
+
+
+def absolute_norms(
+    SparseRows A not None,
+    const double[::1] row_scale,
+    const double[::1] column_scale,
+    *,
+    bint largest,
+):
+    """Return the row and the column norms of diag(row_scale) A diag(column_scale).
+
+    They are max-norms if `largest`, else 1-norms.
+    """
+    require_length(row_scale, A.n_rows, "row_scale")
+    require_length(column_scale, A.n_columns, "column_scale")
+    by_row, by_column = np.empty(A.n_rows), np.zeros(A.n_columns)
+    cdef double[::1] rows = by_row, columns = by_column
+    cdef Py_ssize_t i, j, p
+    cdef double entry, total, scale
+    cdef Row row
+    with nogil:
+        for i in range(A.n_rows):
+            row, scale, total = row_of(A, i), row_scale[i], 0
+            for p in range(row.length):
+                j = row.indices[p]
+                entry = fabs(row.values[p] * scale * column_scale[j])
+                if largest:
+                    total, columns[j] = max(total, entry), max(columns[j], entry)
+                else:
+                    total, columns[j] = total + entry, columns[j] + entry
+            rows[i] = total
+    return by_row, by_column

@@ -1,0 +1,58 @@
+# The primal iterate of a dual-averaging method over a box, as x(t) = clip(u - t g).
+# A row's update changes u and g on its support alone, and time moves all of x for free.
+
+from pdcd.oracles.prox cimport clip
+from pdcd.oracles.sparse cimport Row
+from pdcd.oracles.types cimport index_t
+
+
+cdef extern from "pdcd/oracles/simd.h" nogil:
+    ctypedef struct Column "pdcd_column":
+        double u, g, lower, upper
+
+    void prefetch "pdcd_prefetch"(const void* address)
+    bint has_avx2 "pdcd_has_avx2"()
+    double dot_avx2 "pdcd_dot_avx2"(const Column*, const index_t*, const double*, ptrdiff_t, double)
+    void add_avx2 "pdcd_add_avx2"(Column*, const index_t*, const double*, ptrdiff_t, double, double)
+
+
+cdef enum:
+    LONG_ROW = 8  # below this length, the call costs more than vectors save
+
+
+cdef inline double value_at(const Column* column, double t) noexcept nogil:
+    return clip(column.u - t * column.g, column.lower, column.upper)
+
+
+cdef inline double packed_dot(Row row, const Column* columns, double t, bint avx2) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t p
+    if avx2 and row.length >= LONG_ROW:
+        return dot_avx2(columns, row.indices, row.values, row.length, t)
+    for p in range(row.length):
+        total += row.values[p] * value_at(&columns[row.indices[p]], t)
+    return total
+
+
+cdef inline void packed_add(
+    Row row, Column* columns, double du, double dg, bint avx2
+) noexcept nogil:
+    cdef Column* column
+    cdef double value
+    cdef Py_ssize_t p
+    if avx2 and row.length >= LONG_ROW:
+        add_avx2(columns, row.indices, row.values, row.length, du, dg)
+        return
+    for p in range(row.length):
+        column, value = &columns[row.indices[p]], row.values[p]
+        column.u += value * du
+        column.g += value * dg
+
+
+cdef inline void prefetch_row(Row row) noexcept nogil:
+    # The head and the tail. The hardware follows a long row once it has seen the head.
+    prefetch(row.indices)
+    prefetch(row.values)
+    prefetch(row.values + 8)
+    prefetch(row.indices + row.length - 1)
+    prefetch(row.values + row.length - 1)

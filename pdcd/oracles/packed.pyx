@@ -1,0 +1,18 @@
+"""Storage for the packed loops in packed.pxd."""
+
+import numpy as np
+
+CACHE_LINE = 64
+
+
+def simd_available():
+    """Say whether this processor and this build have the vector loops."""
+    return has_avx2()
+
+
+def aligned_table(n_rows, width):
+    """Return a matrix of zeros that starts on a cache line."""
+    spare = CACHE_LINE // 8
+    storage = np.zeros(n_rows * width + spare)
+    start = -storage.__array_interface__["data"][0] % CACHE_LINE // 8
+    return storage[start:start + n_rows * width].reshape(n_rows, width)

@@ -1,0 +1,27 @@
+cdef class Prox:
+    cdef readonly Py_ssize_t size
+    cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil
+    cdef void apply(self, double* v, double step) noexcept nogil
+
+
+cdef class Interval(Prox):
+    cdef const double[::1] lower, upper
+
+
+cdef class Box(Interval):
+    pass
+
+
+cdef class BoxSupport(Interval):
+    pass
+
+
+cdef inline double clip(double v, double lower, double upper) noexcept nogil:
+    # In this form compilers emit max and min instructions, and no branch.
+    v = v if v > lower else lower
+    return v if v < upper else upper
+
+
+cdef inline double support_prox(double v, double step, double lower, double upper) noexcept nogil:
+    # Moreau's identity, arranged to give exactly 0 inside the box.
+    return v - clip(v, step * lower, step * upper)

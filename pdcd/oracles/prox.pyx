@@ -1,0 +1,67 @@
+"""Proximal operators of separable functions f(v) = sum_j f_j(v_j)."""
+
+import numpy as np
+
+from libc.math cimport NAN
+
+from pdcd.oracles.sparse cimport require_length
+
+
+cdef class Prox:
+    """The map v -> argmin_u step f(u) + |u - v|^2 / 2.
+
+    A Cython subclass sets `size` and overrides `at`, the map for one coordinate.
+    """
+
+    def __cinit__(self):
+        if type(self) is Prox or type(self) is Interval:
+            raise TypeError(f"{type(self).__name__} is a base class, with no function of its own")
+
+    cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        return NAN  # a subclass that forgets this ends as numerical_error, not as a wrong answer
+
+    cdef void apply(self, double* v, double step) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            v[j] = self.at(j, v[j], step)
+
+    def __call__(self, v, double step=1.0):
+        if not step > 0:
+            raise ValueError("step must be positive")
+        result = np.array(v, dtype=np.float64)
+        cdef double[::1] view = result
+        require_length(view, self.size, "v")
+        self.apply(&view[0], step)
+        return result
+
+
+cdef class Interval(Prox):
+    """A function given by a lower and an upper bound for each coordinate."""
+
+    def __init__(self, lower, upper):
+        cdef const double[::1] low = np.ascontiguousarray(lower, dtype=np.float64)
+        cdef const double[::1] high = np.ascontiguousarray(upper, dtype=np.float64)
+        require_length(high, low.shape[0], "upper")
+        self.lower, self.upper, self.size = low, high, low.shape[0]
+
+
+cdef class Box(Interval):
+    """The indicator of lower <= v <= upper. Its prox is the projection."""
+
+    cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        return clip(v, self.lower[j], self.upper[j])
+
+    cdef void apply(self, double* v, double step) noexcept nogil:
+        # The base loop without its call per coordinate, so that it vectorises.
+        cdef const double* lower = &self.lower[0]
+        cdef const double* upper = &self.upper[0]
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            v[j] = clip(v[j], lower[j], upper[j])
+
+
+cdef class BoxSupport(Interval):
+    """The conjugate of Box, f(v) = upper'v+ - lower'v-: the dual term of lower <= Ax <= upper."""
+
+    cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        return support_prox(v, step, self.lower[j], self.upper[j])

@@ -1,0 +1,36 @@
+"""A problem in the form that the papers use."""
+
+import numpy as np
+
+cimport cython
+
+from pdcd.oracles.sparse cimport require_length
+
+
+@cython.final
+cdef class Saddle:
+    """min over x, max over y of c'x + r(x) + y'Ax - h(y).
+
+    `primal` is the prox of r and `dual` the prox of h. The problem's own duals are
+    `dual_sign` times this y.
+    """
+
+    def __init__(
+        self, SparseRows A not None, c, Prox primal not None, Prox dual not None, double dual_sign
+    ):
+        c = np.ascontiguousarray(c, dtype=np.float64)
+        require_length(c, A.n_columns, "c")
+        if primal.size != A.n_columns or dual.size != A.n_rows:
+            raise ValueError("the sizes of primal and dual must match the columns and rows of A")
+        self.A, self.c, self.primal, self.dual, self.dual_sign = A, c, primal, dual, dual_sign
+
+    def enter(self, x, y):
+        """Return checked copies of a problem's point, in this form's sign."""
+        x, y = np.array(x, dtype=np.float64), self.dual_sign * np.asarray(y, dtype=np.float64)
+        require_length(x, self.A.n_columns, "x")
+        require_length(y, self.A.n_rows, "y")
+        return x, y
+
+    def leave(self, x, y):
+        """Return copies of this form's point, in the problem's sign."""
+        return np.array(x), self.dual_sign * np.asarray(y)

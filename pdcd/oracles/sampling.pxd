@@ -1,0 +1,37 @@
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+
+from pdcd.oracles.types cimport index_t
+
+
+@cython.final
+cdef class Random:
+    cdef uint64_t state
+    cdef double uniform(self) noexcept nogil
+    cdef index_t below(self, index_t n) noexcept nogil
+
+
+@cython.final
+cdef class Sampler:
+    cdef Random random
+    cdef bint shuffle
+    cdef readonly Py_ssize_t size, run
+    cdef index_t[::1] order, starts
+    cdef void draw_pass(self) noexcept nogil
+
+
+cdef inline uint64_t next_bits(uint64_t* state) noexcept nogil:
+    # SplitMix64 (Steele, Lea and Flood, 2014).
+    state[0] += 0x9E3779B97F4A7C15ULL
+    cdef uint64_t z = state[0]
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
+    return z ^ (z >> 31)
+
+
+cdef inline index_t next_below(uint64_t* state, uint32_t n) noexcept nogil:
+    # Lemire's multiply-and-reject: exactly uniform, and almost never divides.
+    cdef uint64_t product = (next_bits(state) >> 32) * n
+    while <uint32_t>product < n and <uint32_t>product < (<uint32_t>0 - n) % n:
+        product = (next_bits(state) >> 32) * n
+    return <index_t>(product >> 32)

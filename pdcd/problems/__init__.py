@@ -1,0 +1,1 @@
+"""What is solved. Each problem computes its own certificate."""

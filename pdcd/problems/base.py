@@ -1,0 +1,55 @@
+"""What the driver needs of any problem."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pdcd._arrays import as_vector
+from pdcd._types import Point, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A point and how far it is from optimal. `error` is infinite if the point is not finite."""
+
+    x: Vector = field(repr=False)
+    y: Vector = field(repr=False)
+    objective: float
+    error: float
+
+    def weighted_error(self, primal_weight: float) -> float:
+        """Return the measure that adaptive restarts follow."""
+        return self.error
+
+    def lp_metric(self) -> float:
+        """Return the measure that halving restarts follow."""
+        return self.error
+
+
+class Problem(ABC):
+    """A problem with primal variables x, dual variables y and a matrix that couples them."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """The lengths of y and x."""
+
+    @property
+    @abstractmethod
+    def nnz(self) -> int:
+        """The number of nonzeros in the matrix."""
+
+    @abstractmethod
+    def certify(self, x: Vector, y: Vector) -> Certificate:
+        """Project (x, y) on the simple constraints, and measure the projected point."""
+
+    def start(self, x0: Any = None, y0: Any = None) -> Point:
+        """Return a checked starting point. A missing part is 0."""
+        n_rows, n_columns = self.shape
+        x = np.zeros(n_columns) if x0 is None else as_vector("x0", x0, n_columns)
+        y = np.zeros(n_rows) if y0 is None else as_vector("y0", y0, n_rows)
+        return x, y

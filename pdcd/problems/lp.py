@@ -1,0 +1,217 @@
+"""Linear programs in general form, and their certificate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from pdcd._arrays import LARGEST, as_matrix, as_vector
+from pdcd._types import Point, Vector
+from pdcd.options import Option, check_number
+from pdcd.oracles.norms import norm
+from pdcd.oracles.prox import Box, BoxSupport
+from pdcd.oracles.saddle import Saddle
+from pdcd.oracles.sparse import SparseRows
+from pdcd.problems import _kkt
+from pdcd.problems.base import Certificate, Problem
+
+INFINITE_BOUND = 1e20
+
+
+@dataclass(frozen=True, eq=False)
+class LPCertificate(Certificate):
+    """The KKT residuals of a point. `error` is the largest of the three relative ones."""
+
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    primal_value: float  # c'x, without the offset
+    dual_value: float  # the dual objective, without the offset
+    activity: Vector = field(repr=False)  # Ax
+    reduced_costs: Vector = field(repr=False)  # c - A'y
+    row_violation: Vector = field(repr=False)  # Ax - clip(Ax)
+    column_violation: Vector = field(repr=False)  # the part of c - A'y that no bound allows
+
+    def weighted_error(self, primal_weight: float) -> float:
+        root = math.sqrt(primal_weight)
+        return math.hypot(
+            norm(self.row_violation) * root,
+            norm(self.column_violation) / root,
+            self.primal_value - self.dual_value,
+        )
+
+    def lp_metric(self) -> float:
+        """Return LPMetric, equation (7) of the CLVR paper, for a minimisation."""
+        excess = max(self.primal_value - self.dual_value, 0.0)
+        return math.hypot(norm(self.row_violation), norm(self.column_violation), excess)
+
+
+class LinearProgram(Problem):
+    """Minimise c'x + offset subject to row_lower <= Ax <= row_upper and lower <= x <= upper.
+
+    A is dense or in any SciPy sparse format. One number may stand for a whole vector of
+    bounds, and a bound of 1e20 or more in size is infinite. The arguments are copied, and
+    the program cannot be changed afterwards.
+    """
+
+    c: Vector
+    rows: SparseRows
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    offset: float
+    maximize: bool
+    name: str
+    _row_names: tuple[str, ...] | None = None
+    _column_names: tuple[str, ...] | None = None
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: Any,
+        row_lower: ArrayLike,
+        row_upper: ArrayLike,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = math.inf,
+        offset: float = 0.0,
+        maximize: bool = False,
+        *,
+        name: str = "",
+        row_names: Iterable[str] | None = None,
+        column_names: Iterable[str] | None = None,
+    ) -> None:
+        matrix = as_matrix("A", A)
+        n_rows, n_columns = matrix.shape
+        self._set(
+            c=as_vector("c", c, n_columns),
+            rows=SparseRows._unchecked(matrix.indptr, matrix.indices, matrix.data, n_columns),
+            row_lower=_as_bound("row_lower", row_lower, n_rows, -math.inf),
+            row_upper=_as_bound("row_upper", row_upper, n_rows, math.inf),
+            lower=_as_bound("lower", lower, n_columns, -math.inf),
+            upper=_as_bound("upper", upper, n_columns, math.inf),
+            offset=check_number("offset", offset, -LARGEST, LARGEST),
+            maximize=Option(False, "").check("maximize", maximize),
+            name=str(name),
+            _row_names=_as_names("row_names", row_names, n_rows),
+            _column_names=_as_names("column_names", column_names, n_columns),
+        )
+
+    def _set(self, **fields: Any) -> None:
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        vars(self).update(fields)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # Compiled loops trust the sizes that the constructor checked.
+        if name in LinearProgram.__annotations__ or name == "A":
+            raise AttributeError(f"{name} cannot be changed; make a new LinearProgram")
+        super().__setattr__(name, value)
+
+    def _derive(self, **changes: Any) -> LinearProgram:
+        """Return a nameless copy with some fields changed. Nothing is checked or copied."""
+        derived = LinearProgram.__new__(LinearProgram)
+        kept = ("c", "rows", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
+        derived._set(**{**{key: getattr(self, key) for key in kept}, "name": "", **changes})
+        return derived
+
+    def __repr__(self) -> str:
+        n_rows, n_columns = self.shape
+        return f"<{type(self).__name__}: {n_rows} rows, {n_columns} columns, {self.nnz} nonzeros>"
+
+    @property
+    def A(self) -> scipy.sparse.csr_array:
+        """The matrix, read-only."""
+        return self.rows.to_scipy()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.n_rows, self.rows.n_columns
+
+    @property
+    def nnz(self) -> int:
+        return self.rows.nnz
+
+    @cached_property
+    def row_names(self) -> Sequence[str]:
+        """The names given, or r0, r1, ..."""
+        return self._row_names or tuple(f"r{i}" for i in range(self.shape[0]))
+
+    @cached_property
+    def column_names(self) -> Sequence[str]:
+        """The names given, or x0, x1, ..."""
+        return self._column_names or tuple(f"x{j}" for j in range(self.shape[1]))
+
+    @cached_property
+    def _norms(self) -> tuple[float, float]:
+        """|b| and |c|, where b is the larger finite bound of each row."""
+        return norm(largest_finite(self.row_lower, self.row_upper)), norm(self.c)
+
+    def start(self, x0: Any = None, y0: Any = None) -> Point:
+        x, y = super().start(x0, y0)
+        return np.clip(x, self.lower, self.upper), y
+
+    def saddle(self) -> Saddle:
+        """Return the program as a minimisation in the papers' form, where y has the other sign."""
+        sense = -1.0 if self.maximize else 1.0
+        primal, dual = Box(self.lower, self.upper), BoxSupport(self.row_lower, self.row_upper)
+        return Saddle(self.rows, sense * self.c, primal, dual, -sense)
+
+    def certify(self, x: ArrayLike, y: ArrayLike) -> LPCertificate:
+        by_column, by_row, primal, dual, finite = _kkt.evaluate(
+            self, np.ascontiguousarray(x, np.float64), np.ascontiguousarray(y, np.float64)
+        )
+        (x, reduced_costs, column_violation), (y, activity, row_violation) = by_column, by_row
+        residuals = self._relative(norm(row_violation), norm(column_violation), primal, dual)
+        valid = finite and math.isfinite(sum(residuals)) and not self._crossed
+        error = max(residuals) if valid else math.inf
+        vectors = (activity, reduced_costs, row_violation, column_violation)
+        return LPCertificate(x, y, primal + self.offset, error, *residuals, primal, dual, *vectors)
+
+    @cached_property
+    def _crossed(self) -> bool:
+        return bool((self.lower > self.upper).any() or (self.row_lower > self.row_upper).any())
+
+    def _relative(
+        self, row_violation: float, column_violation: float, primal: float, dual: float
+    ) -> tuple[float, float, float]:
+        """Return the primal residual, the dual residual and the gap, each relative."""
+        b_norm, c_norm = self._norms
+        gap = abs(primal - dual) / (1 + abs(primal) + abs(dual))
+        return row_violation / (1 + b_norm), column_violation / (1 + c_norm), gap
+
+
+def largest_finite(lower: Vector, upper: Vector) -> Vector:
+    """Return the larger finite bound of each pair in absolute value, or 0 if there is none."""
+    return np.maximum(*(np.where(np.isfinite(side), np.abs(side), 0.0) for side in (lower, upper)))
+
+
+def _as_bound(name: str, value: ArrayLike, length: int, absent: float) -> Vector:
+    bound = as_vector(name, value, length, bound=True)
+    infinite = np.abs(bound) >= INFINITE_BOUND
+    impossible = np.flatnonzero(infinite & (np.sign(bound) != np.sign(absent)))
+    if len(impossible):
+        at = impossible[0]
+        raise ValueError(f"{name}[{at}] is {bound[at]}, which means {-absent}: nothing meets it")
+    bound[infinite] = absent
+    return bound
+
+
+def _as_names(name: str, names: Iterable[str] | None, length: int) -> tuple[str, ...] | None:
+    if names is None:
+        return None
+    result = tuple(map(str, names))
+    if not len(result) == len(set(result)) == length:
+        raise ValueError(f"{name} must be {length} different names")
+    return result

@@ -1,0 +1,86 @@
+"""Finds methods through the entry-point group "pdcd.algorithms". A plugin loads only on demand."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from importlib.metadata import EntryPoint, entry_points
+
+from pdcd.method import PrimalDualMethod
+from pdcd.options import suggest
+
+GROUP = "pdcd.algorithms"
+_DISTRIBUTION = "pdcd-solvers"
+_REQUIRED = ("restart", "advance", "last")
+
+
+class PluginError(ValueError):
+    """A registered method cannot be loaded."""
+
+
+class PluginWarning(UserWarning):
+    """A registered method was left out."""
+
+
+def methods() -> dict[str, type[PrimalDualMethod]]:
+    """Return the installed methods by name. A broken plugin is left out, with a warning."""
+    found, faults = load_all()
+    for fault in faults:
+        warnings.warn(fault, PluginWarning, stacklevel=2)
+    return found
+
+
+def load_all() -> tuple[dict[str, type[PrimalDualMethod]], list[str]]:
+    """Return the methods that load, and a sentence on each entry point that is not used."""
+    found, faults = {}, []
+    for name, (used, *hidden) in sorted(_entry_points().items()):
+        faults += [f"{_label(other)} is hidden by {_label(used)}" for other in hidden]
+        try:
+            found[name] = load(name)
+        except PluginError as error:
+            faults.append(str(error))
+    return found, faults
+
+
+def load(name: str) -> type[PrimalDualMethod]:
+    """Import one method, and no other."""
+    if name not in _entry_points():
+        _entry_points.cache_clear()  # it may have been installed since the last look
+    known = _entry_points()
+    if name not in known:
+        hint = suggest(name, [*known, "auto"]) if known else f"{_DISTRIBUTION} is not installed"
+        raise ValueError(f"unknown method {name!r}; {hint}")
+    point = known[name][0]
+    try:
+        return _checked(point.load())
+    except (Exception, SystemExit) as error:
+        raise PluginError(f"{_label(point)} is broken: {type(error).__name__}: {error}") from error
+
+
+def _checked(method: object) -> type[PrimalDualMethod]:
+    if not (isinstance(method, type) and issubclass(method, PrimalDualMethod)):
+        raise TypeError("it is not a subclass of PrimalDualMethod")
+    missing = [f for f in _REQUIRED if getattr(method, f) is getattr(PrimalDualMethod, f)]
+    if missing:
+        raise TypeError(f"it does not define {', '.join(missing)}")
+    if not (isinstance(method.problems, tuple) and method.problems):
+        raise TypeError("its `problems` is not a tuple of the problem classes that it takes")
+    return method
+
+
+@functools.cache
+def _entry_points() -> dict[str, list[EntryPoint]]:
+    """Return the claims on each name. Ours comes first, so no plugin displaces a built-in."""
+    claims: dict[str, list[EntryPoint]] = {}
+    for point in sorted(entry_points(group=GROUP), key=lambda point: _owner(point) or ""):
+        rivals = claims.setdefault(point.name, [])
+        rivals.insert(0 if _owner(point) == _DISTRIBUTION else len(rivals), point)
+    return claims
+
+
+def _owner(point: EntryPoint) -> str | None:
+    return point.dist.name if point.dist else None
+
+
+def _label(point: EntryPoint) -> str:
+    return f"method {point.name!r} ({point.value}, from {_owner(point)})"

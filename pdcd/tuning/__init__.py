@@ -1,0 +1,1 @@
+"""Restarts, scaling, weights and working sets: shared by all methods, each behind a switch."""

@@ -1,0 +1,58 @@
+"""What a method sees of a problem in each cycle. This base form shows the problem as it is."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Generic, Self, TypeVar
+
+from pdcd._types import Point
+from pdcd.oracles.norms import norm
+from pdcd.problems.base import Certificate, Problem
+from pdcd.tuning.weights import next_primal_weight
+
+C = TypeVar("C", bound=Certificate)
+
+
+class View(Generic[C]):
+    """The problem, starting point and primal weight of one cycle."""
+
+    partial = False  # whether it leaves a part of the problem out
+
+    def __init__(self, problem: Problem, start: Point, primal_weight: float) -> None:
+        self.problem, self.start, self.primal_weight = problem, start, primal_weight
+
+    def moved(self, start: C, primal_weight: float) -> Self:
+        """Return the same view, with a new start and weight."""
+        view = copy.copy(self)
+        view.start, view.primal_weight = (start.x, start.y), primal_weight
+        return view
+
+    def lift(self, point: C) -> Point:
+        """Return a point of the view's problem as one of the user's problem."""
+        return point.x, point.y
+
+    def estimate(self, point: C) -> float:
+        """Guess, without reading the matrix, the error that the lifted point will have."""
+        return point.error
+
+
+class Tuner(Generic[C]):
+    """Makes the view of each cycle."""
+
+    def __init__(self, problem: Problem, settings: Mapping[str, Any]) -> None:
+        self.problem, self.settings = problem, settings
+
+    def first(self, start: C) -> View[C]:
+        """Return a view that has learnt nothing yet, from a point of the user's problem."""
+        return View(self.problem, (start.x, start.y), self.settings["primal_weight"] or 1.0)
+
+    def next(self, view: View[C], end: C, lifted: C) -> View[C]:
+        """Return the view after a cycle that ended at `end`, certified as `lifted`."""
+        return view.moved(end, self.adapted(view.primal_weight, view.start, (end.x, end.y)))
+
+    def adapted(self, weight: float, start: Point, end: Point) -> float:
+        """Return the primal weight after a movement from `start` to `end`."""
+        if not self.settings["adapt_weight"]:
+            return weight
+        return next_primal_weight(weight, norm(end[0] - start[0]), norm(end[1] - start[1]))

@@ -1,0 +1,1 @@
+"""The parts of scripts/benchmark.py. None imports a solver until it is asked to run it."""

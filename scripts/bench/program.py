@@ -1,0 +1,55 @@
+"""An LP as plain arrays, and its KKT error computed with no code from pdcd."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+
+@dataclass
+class Program:
+    c: np.ndarray
+    A: Any
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    offset: float
+    maximize: bool
+
+    @classmethod
+    def of(cls, lp: Any) -> Program:
+        return cls(*(getattr(lp, field.name) for field in fields(cls)))
+
+
+def kkt_error(lp: Any, x: np.ndarray, y: np.ndarray) -> float:
+    """Return the relative KKT error of (x, y), after projecting both on their bounds and signs."""
+    sense = -1.0 if lp.maximize else 1.0
+    c, x = sense * lp.c, np.clip(x, lp.lower, lp.upper)
+    y = _allowed(sense * y, lp.row_lower, lp.row_upper)
+    activity, reduced = lp.A @ x, c - lp.A.T @ y
+    s = _allowed(reduced, lp.lower, lp.upper)
+    p = c @ x
+    d = _support(y, lp.row_lower, lp.row_upper) + _support(s, lp.lower, lp.upper)
+    b = np.maximum(np.abs(_finite(lp.row_lower)), np.abs(_finite(lp.row_upper)))
+    norm = np.linalg.norm
+    errors = [
+        norm(activity - np.clip(activity, lp.row_lower, lp.row_upper)) / (1 + norm(b)),
+        norm(reduced - s) / (1 + norm(c)),
+        abs(p - d) / (1 + abs(p) + abs(d)),
+    ]
+    return float(np.max(errors))
+
+
+def _allowed(v: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    return np.maximum(v, 0) * np.isfinite(lower) + np.minimum(v, 0) * np.isfinite(upper)
+
+
+def _support(v: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
+    return float(_finite(lower) @ np.maximum(v, 0) + _finite(upper) @ np.minimum(v, 0))
+
+
+def _finite(bound: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(bound), bound, 0.0)

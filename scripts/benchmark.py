@@ -1,0 +1,95 @@
+"""Runs pdcd beside OR-Tools PDLP and HiGHS, one at a time and on one thread each.
+
+A cell holds seconds and, in brackets, the KKT error recomputed here. A solver that says optimal
+gets its time even if that error is above the tolerance; "Not confirmed" counts such answers,
+and wrong claims of infeasibility or unboundedness. Any other run counts as the time limit.
+"""
+
+from __future__ import annotations
+
+import argparse
+import multiprocessing
+import os
+import platform
+from importlib.metadata import version
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from bench import solvers, table
+from bench.program import Program
+from bench.suites import SUITES, cases
+
+GRACE = 15.0  # seconds past the limit, loading included, before a solver is killed
+
+
+def isolated(name: str, lp: Program, tol: float, limit: float, seed: int) -> solvers.Answer:
+    """Run in a new process: ortools and highspy each bundle a HiGHS, and the two clash."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_child, args=(sender, name, lp, tol, limit, seed))
+    process.start()
+    sender.close()
+    try:
+        if not receiver.poll(limit + GRACE):
+            return solvers.Answer("time_limit", limit)
+        return receiver.recv()
+    except EOFError:
+        raise SystemExit(f"{name} failed; a table without it would mislead") from None
+    finally:
+        process.kill()
+        process.join()
+        receiver.close()
+
+
+def _child(sender: Connection, name: str, lp: Program, tol: float, limit: float, seed: int) -> None:
+    sender.send(solvers.run(name, lp, tol, limit, seed))
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor()
+
+
+def _arguments() -> argparse.Namespace:
+    default_data = os.environ.get("PDCD_DATA", Path(__file__).parents[2] / "shared" / "data")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("--data", type=Path, default=default_data, help="default: $PDCD_DATA")
+    parser.add_argument("--tol", type=float, help="default: the suite's")
+    parser.add_argument("--time-limit", type=float, help="default: the suite's")
+    parser.add_argument("--solvers", nargs="+", default=["clvr", "pdhg", *solvers.PEERS])
+    parser.add_argument("--only", default="", help="run the problems with this in their name")
+    parser.add_argument("--seed", type=int, default=0, help="pdcd's seed")
+    arguments = parser.parse_args()
+    if not arguments.data.is_dir():
+        parser.error(f"{arguments.data} is not a folder; docs/benchmarks.md describes the data")
+    return arguments
+
+
+def main() -> None:
+    arguments = _arguments()
+    tol, limit = SUITES[arguments.suite]
+    tol, limit = arguments.tol or tol, arguments.time_limit or limit
+    chosen = [case for case in cases(arguments.suite, arguments.data) if arguments.only in case.name]
+    if not chosen:
+        raise SystemExit(f"no problem of {arguments.suite} has {arguments.only!r} in its name")
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+    versions = ", ".join(f"{name} {version(name)}" for name in ("pdcd-solvers", "ortools", "highspy"))
+    print(f"{arguments.suite}: tolerance {tol:g}, limit {limit:g} s; {_processor()}; {versions}\n")
+    print(table.header(arguments.solvers), flush=True)
+    rows = []
+    for case in chosen:
+        lp, outcomes = case.load(), {}
+        for name in arguments.solvers:
+            answer = isolated(name, lp, tol, limit, arguments.seed)
+            outcomes[name] = table.judge(answer, lp, case.optimum, tol, limit)
+        rows.append(outcomes)
+        print(table.row(case.name, lp.A.nnz, outcomes, limit), flush=True)
+    print("\n" + table.summary(rows))
+
+
+if __name__ == "__main__":
+    main()

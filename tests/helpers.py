@@ -1,0 +1,82 @@
+"""Problems and independent answers that several test files use."""
+
+import csv
+import os
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+from bench.program import Program
+from bench.solvers import run_highs
+
+import pdcd
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("PDCD_DATA", ROOT.parent / "shared" / "data"))
+INF = np.inf
+
+# max 3 x + 2 y + 1 with x + y <= 4, x + 3 y <= 9, x <= 3: the optimum is 12, at (3, 1).
+SMALL_MPS = """\
+NAME          SMALL
+OBJSENSE
+    MAX
+ROWS
+ N  profit
+ L  labour
+ L  wood
+COLUMNS
+    chairs    profit             3.0   labour             1.0
+    chairs    wood               1.0
+    tables    profit             2.0   labour             1.0
+    tables    wood               3.0
+RHS
+    rhs       labour             4.0   wood               9.0
+    rhs       profit            -1.0
+BOUNDS
+ UP bnd       chairs             3.0
+ENDATA
+"""
+
+
+def optima():
+    """Return HiGHS's answers for the public files, by path."""
+    if not DATA.is_dir():
+        return {}
+    with open(DATA / "optima.csv", newline="") as table:
+        return {row["path"]: row for row in csv.DictReader(table)}
+
+
+def random_lp(seed, n_rows=12, n_columns=20, density=0.5, *, standard=False, maximize=False):
+    """Return a feasible and bounded LP: with all kinds of bounds, or as Ax = b with x >= 0."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(n_rows, n_columns)) * (rng.random((n_rows, n_columns)) < density)
+    x = rng.random(n_columns)
+
+    def box(centre):
+        kind = rng.choice(5, len(centre), p=[0.3, 0.3, 0.25, 0.1, 0.05])  # >=, <=, both, =, free
+        lower = np.where(np.isin(kind, (1, 4)), -INF, centre - rng.random(len(centre)) * (kind != 3))
+        upper = np.where(np.isin(kind, (0, 4)), INF, centre + rng.random(len(centre)) * (kind != 3))
+        return lower, upper
+
+    def multipliers(lower, upper):
+        up, down = rng.random((2, len(lower)))
+        return up * np.isfinite(lower) - down * np.isfinite(upper)
+
+    rows = (A @ x, A @ x) if standard else box(A @ x)
+    columns = (np.zeros(n_columns), np.full(n_columns, INF)) if standard else box(x)
+    c = A.T @ multipliers(*rows) + multipliers(*columns)
+    return pdcd.LinearProgram(
+        -c if maximize else c, scipy.sparse.csr_array(A), *rows, *columns, maximize=maximize
+    )
+
+
+def highs(lp):
+    """Return the answer of HiGHS's simplex method."""
+    return run_highs("simplex", Program.of(lp), 1e-9, 60, 0)
+
+
+def same_program(a, b):
+    vectors = ("c", "row_lower", "row_upper", "lower", "upper", "offset", "maximize")
+    return np.array_equal(a.A.toarray(), b.A.toarray()) and all(
+        np.array_equal(getattr(a, name), getattr(b, name)) for name in vectors
+    )
