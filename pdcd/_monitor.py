@@ -60,11 +60,11 @@ class Monitor:
             return Status.TIME_LIMIT
         return None
 
-    def record(self, point: Certificate, *, restart: bool = False, notify: bool = True) -> None:
+    def record(self, point: Certificate, *, restart: bool = False) -> None:
         """Add a certified point to the history, and show it to the callbacks."""
         record = Record(self.passes, self.seconds, point.objective, point.error, restart)
         self.history.append(record)
-        if notify and self._callbacks:
+        if self._callbacks:
             progress = Progress(**vars(record), x=_read_only(point.x), y=_read_only(point.y))
             for callback in self._callbacks:
                 answer = callback(progress)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,13 +21,14 @@ from pdcd.tuning.lp_tuner import LPTuner
 from pdcd.tuning.restarts import RULES
 from pdcd.tuning.tuner import Tuner, View
 
-SLICE = 8_000_000  # entries between looks at the clock: some 10 ms
-CHECK_PASSES = 16  # the least spacing of checks, in passes over the view
-CHECK_SHARE = 0.02  # checks thin out to this share of the run so far
-CERTIFY_PASSES = 16  # the spacing of routine certificates, in passes over the whole
+SLICE = 8_000_000  # entries between looks at the clock: some 20 ms
+# Checks come every so many entries, which pays for their Python overhead, but within a range of
+# passes over the view. In a long run they thin out to a share of it.
+CHECK_ENTRIES, CHECK_PASSES, CHECK_SHARE = 4e6, (16, 64), 0.02
+CERTIFY_PASSES = 16  # over the whole problem, between routine certificates
 NEGLECT = 2.0  # restart when the whole error is this many times the view's
-BLOWUP = 1e6  # fall back when the error is this many times the best
-FALLBACKS = 2
+# Fall back when the error is GROWTH times the best, and the run PATIENCE times as long as then.
+GROWTH, PATIENCE = 1e4, 10.0
 RAY_PASSES = 64  # look for rays only from here on, and only when the error stalls
 
 
@@ -34,12 +36,34 @@ class Cycle:
     """A method at work on one view, from one restart to the next."""
 
     def __init__(
-        self, view: View[Any], method: PrimalDualMethod, settings: Mapping[str, Any]
+        self,
+        view: View[Any],
+        method: PrimalDualMethod,
+        settings: Mapping[str, Any],
+        passes_before: float,
     ) -> None:
-        self.view, self.method, self.passes = view, method, 0.0
-        start = view.problem.certify(*view.start)
-        self.rule = RULES[settings["restart"]](start, view.primal_weight, settings)
-        method.restart(start.x, start.y, view.primal_weight)
+        self.view, self.method, self.entries = view, method, 0
+        self.pass_size = pass_size(view.problem)
+        start, weight = view.problem.certify(*view.start), view.primal_weight
+        rule = RULES[settings["restart"]]
+        self.rule = rule(method, start, weight, passes_before, settings["restart_period"])
+        method.restart(start.x, start.y, weight)
+
+    @property
+    def passes(self) -> float:
+        """The passes over the view in this cycle."""
+        return self.entries / self.pass_size
+
+    @property
+    def age(self) -> float:
+        """The passes over their views in all cycles so far."""
+        return self.rule.passes_before + self.passes
+
+    def next_check(self) -> float:
+        """Return the passes into the cycle at which to check next. Only work sets this."""
+        least, most = CHECK_PASSES
+        spacing = max(least, min(most, CHECK_ENTRIES / self.pass_size), CHECK_SHARE * self.age)
+        return min(self.passes + spacing, self.rule.deadline())
 
     def candidates(self) -> list[Certificate]:
         """Return the last iterate and any average, certified on the view."""
@@ -65,20 +89,20 @@ class Run:
         self.best = self._latest = start
         self.ray: Vector | None = None
         self._cycle: Cycle | None = None
-        self._view_passes = 0.0  # over all cycles
         self._certified_at = monitor.entries
-        self._fallbacks = 0
+        self._progress_age = 0.0  # of the last new best point, or fall-back
 
     def execute(self) -> Status:
         """Return the final status. UNBOUNDED says only that an improving ray exists."""
-        try:
-            # A diverging run overflows. Its certificate says so, and no warning need.
-            with np.errstate(all="ignore"):
+        # A diverging run overflows. Its certificate says so, and no warning need.
+        with np.errstate(all="ignore"):
+            try:
                 status = self._iterate()
-        except KeyboardInterrupt:
-            status = Status.INTERRUPTED
-        if not status.definite:
-            self._salvage()
+            except KeyboardInterrupt:
+                status = Status.INTERRUPTED
+            if not status.definite:
+                with suppress(KeyboardInterrupt):
+                    self._salvage()
         return Status.OPTIMAL if self.best.error <= self.tol else status
 
     def _iterate(self) -> Status:
@@ -98,81 +122,74 @@ class Run:
         return status
 
     def _begin(self, view: View[Any]) -> None:
-        previous, self._cycle = self._cycle, None
-        if previous is not None and previous.view.problem is view.problem:
+        previous, self._cycle = self._cycle, None  # so that Ctrl-C never meets a half-made cycle
+        if previous and previous.view.problem is view.problem:
             method = previous.method
         else:
             options = {name: self.settings[name] for name in self.method.options}
             method = self.method(view.problem, self.random, **options)
-        self._cycle = Cycle(view, method, self.settings)
+        self._cycle = Cycle(view, method, self.settings, previous.age if previous else 0.0)
 
     def _advance(self, cycle: Cycle) -> Status | None:
-        """Iterate up to the next check. Only work sets the schedule, never the clock."""
-        problem, size = cycle.view.problem, pass_size(cycle.view.problem)
-        spacing = max(CHECK_PASSES, CHECK_SHARE * self._view_passes)
-        left = size * min(spacing, cycle.rule.longest - cycle.passes)
-        longest_call = SLICE * size / (size + 4 * sum(problem.shape))
-        while left > 0:
+        """Iterate up to the next check, in slices short enough for the limits and Ctrl-C."""
+        size, target = cycle.pass_size, cycle.next_check()
+        longest = SLICE * size / (size + 4 * sum(cycle.view.problem.shape))
+        while cycle.passes < target:
             if status := self.monitor.limit_reached():
                 return status
-            budget = math.ceil(min(left, longest_call, self.monitor.entries_left))
-            entries = max(1, cycle.method.advance(budget))
-            left -= entries
+            budget = min(target * size - cycle.entries, longest, self.monitor.entries_left)
+            entries = max(1, cycle.method.advance(max(1, math.ceil(budget))))
             self.monitor.entries += entries
-            self._view_passes += entries / size
-            cycle.passes += entries / size
+            cycle.entries += entries
         return None
 
     def _check(self, cycle: Cycle, tuner: Tuner[Any]) -> Status | None:
         """Judge the iterates on the view, which is cheap, and on the whole problem if needed."""
-        view, rule, candidates = cycle.view, cycle.rule, cycle.candidates()
+        view, candidates = cycle.view, cycle.candidates()
         if any(point.error == math.inf for point in candidates):
-            return self._fall_back(tuner)
-        point = rule.choose(candidates)
-        share = cycle.passes / self._view_passes
-        restart = rule.due(point, cycle.method, share) or cycle.passes >= rule.longest * 0.999999
+            return None if self._fall_back(cycle, tuner) else Status.NUMERICAL_ERROR
+        point = cycle.rule.choose(candidates)
+        restart = cycle.rule.due(point, cycle.passes)
 
         estimates = {candidate: view.estimate(candidate) for candidate in candidates}
         closest = min(estimates, key=estimates.__getitem__)
-        if estimates[closest] <= self.tol and closest is not point:
-            lifted = self._certify(view, closest)
-            if lifted.error <= self.tol:
-                self.monitor.record(lifted)
-                return Status.OPTIMAL
-        idle = self.monitor.entries - self._certified_at
-        routine = idle >= CERTIFY_PASSES * pass_size(self.problem)
-        if not (restart or routine or estimates[closest] <= self.tol):
+        promising = estimates[closest] <= self.tol
+        unseen = (self.monitor.entries - self._certified_at) / pass_size(self.problem)
+        if not (restart or promising or unseen >= CERTIFY_PASSES):
             return None
 
         previous, best_before = self._latest, self.best.error
-        lifted = self._latest = self._certify(view, point)
-        restart |= view.partial and lifted.error > NEGLECT * estimates[point]
-        self.monitor.record(lifted, restart=restart and lifted.error > self.tol)
-        if lifted.error <= self.tol:
+        lifted = self._latest = self._certify(cycle, point)
+        if promising and closest is not point and lifted.error > self.tol:
+            self._certify(cycle, closest)
+        if self.best.error <= self.tol:
+            self.monitor.record(self.best)
             return Status.OPTIMAL
+        restart |= view.partial and lifted.error > NEGLECT * estimates[point]
+        self.monitor.record(lifted, restart=restart)
+
         stalled = lifted.error > best_before / 2 and self.monitor.passes >= RAY_PASSES
         if stalled and (status := self._find_ray(previous, lifted)):
             return status
-        if lifted.error == math.inf:
-            return self._fall_back(tuner)
-        if restart:
-            self._begin(tuner.next(view, point, lifted))
+        astray = lifted.error > GROWTH * best_before and cycle.age > PATIENCE * self._progress_age
+        if restart and not (astray and self._fall_back(cycle, tuner)):
+            self._begin(tuner.next(view, point, lifted, cycle.passes))
         return None
 
-    def _certify(self, view: View[Any], point: Certificate) -> Certificate:
-        lifted = self.problem.certify(*view.lift(point))
+    def _certify(self, cycle: Cycle, point: Certificate) -> Certificate:
+        lifted = self.problem.certify(*cycle.view.lift(point))
         self._certified_at = self.monitor.entries
-        if point.error < math.inf and lifted.error < self.best.error:
-            self.best = lifted
+        if lifted.error < self.best.error:
+            self.best, self._progress_age = lifted, cycle.age
         return lifted
 
-    def _fall_back(self, tuner: Tuner[Any]) -> Status | None:
-        """Go back to the best point, and forget what the tuner learnt."""
-        self._fallbacks += 1
-        if self._fallbacks > FALLBACKS:
-            return Status.NUMERICAL_ERROR
+    def _fall_back(self, cycle: Cycle, tuner: Tuner[Any]) -> bool:
+        """Go back to the best point with a more cautious tuner, if there is one."""
+        if not tuner.retreat():
+            return False
+        self._progress_age = cycle.age
         self._begin(tuner.first(self.best))
-        return None
+        return True
 
     def _find_ray(self, previous: Certificate, latest: Certificate) -> Status | None:
         if not isinstance(self.problem, LinearProgram):
@@ -186,11 +203,8 @@ class Run:
     def _salvage(self) -> None:
         """Certify the steps taken since the last certificate, in case they found a better point."""
         cycle = self._cycle
-        if cycle is None or self.monitor.entries == self._certified_at:
-            return
-        try:
-            with np.errstate(all="ignore"):
-                lifted = [self._certify(cycle.view, point) for point in cycle.candidates()]
-            self.monitor.record(min(lifted, key=lambda point: point.error), notify=False)
-        except KeyboardInterrupt:
-            return  # a second Ctrl-C: settle for the best so far
+        if cycle and self.monitor.entries > self._certified_at:
+            finite = [point for point in cycle.candidates() if point.error < math.inf]
+            if finite:
+                lifted = self._certify(cycle, min(finite, key=cycle.view.estimate))
+                self.monitor.record(lifted)

@@ -32,7 +32,7 @@ from pdcd.oracles.sparse cimport Row, add_row, dot, row_of, work_of
 from pdcd.oracles.types cimport count_t, index_t
 
 cdef enum:
-    LOOKAHEAD = 6  # steps between a prefetch and its use
+    LOOKAHEAD = 4  # steps between a prefetch and its use
 
 
 cdef struct Constraint:  # all that a step needs of a row, in one cache line
@@ -65,7 +65,7 @@ cdef class _Loop:
     cdef double[:, ::1] table
     cdef Constraint* constraints
     cdef Py_ssize_t n, d, m, block_size  # rows, columns, blocks
-    cdef double a, gamma
+    cdef double a, gamma, per_gamma
     cdef count_t k  # steps taken
     cdef RampAverage exact  # None when the average of x is sampled
 
@@ -230,32 +230,40 @@ cdef class _Packed(_Loop):
         self.columns = <Column*>&self.column_table[0, 0]
 
     cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil:
-        cdef Py_ssize_t step, first, stop, i, p
+        cdef Py_ssize_t step, first, stop, i
         cdef count_t entries = 0
-        cdef Constraint* it
         cdef Weights w
-        cdef double per_gamma = 1 / self.gamma
+        cdef Row soon
         for step in range(steps):
             if step + 3 * LOOKAHEAD < known:
                 self.look_ahead(draws + step)
+            soon = self.constraints[draws[min(step + 2, known - 1)] * self.block_size].row
             w = self.next_weights()
+            if self.m == self.n:  # single rows, which are faster without the block's loops
+                entries += self.read(&self.constraints[draws[step]], &w, soon)
+                entries += self.write(&self.constraints[draws[step]], &w)
+                continue
             first, stop = self.block(draws[step])
             for i in range(first, stop):
-                it = &self.constraints[i]
-                dual_step(it, packed_dot(it.row, self.columns, w.A * per_gamma, self.avx2), &w)
-                entries += work_of(it.row)
+                entries += self.read(&self.constraints[i], &w, soon)
             for i in range(first, stop):
-                it = &self.constraints[i]
-                if it.dy == 0:
-                    continue
-                if self.exact is not None:
-                    for p in range(it.row.length):
-                        self.exact.catch_up(
-                            it.row.indices[p], self.columns[it.row.indices[p]], self.k
-                        )
-                packed_add(it.row, self.columns, -w.of_r * per_gamma * it.dy, it.dy, self.avx2)
-                entries += it.row.length
+                entries += self.write(&self.constraints[i], &w)
         return entries
+
+    cdef inline count_t read(self, Constraint* it, const Weights* w, Row soon) noexcept nogil:
+        cdef double t = w.A * self.per_gamma
+        dual_step(it, packed_dot(it.row, self.columns, t, self.avx2, soon), w)
+        return work_of(it.row)
+
+    cdef inline count_t write(self, Constraint* it, const Weights* w) noexcept nogil:
+        cdef Py_ssize_t p
+        if it.dy == 0:
+            return 0
+        if self.exact is not None:
+            for p in range(it.row.length):
+                self.exact.catch_up(it.row.indices[p], self.columns[it.row.indices[p]], self.k)
+        packed_add(it.row, self.columns, -w.of_r * self.per_gamma * it.dy, it.dy, self.avx2)
+        return it.row.length
 
     cdef inline void look_ahead(self, const index_t* draws) noexcept nogil:
         # Three stages, since each address is read from what the stage before it fetched.
@@ -296,7 +304,7 @@ cdef class CLVR(PrimalDualMethod):
             "sampled", "average x over one random step per pass, or over all steps",
             choices=("sampled", "exact"), needs={"lazy": (True,)},
         ),
-        "step": Option(0.9, "m a L-hat, the step per pass; Theorem 1 has 0.5"),
+        "step": Option(0.97, "m a L-hat, the step per pass; Theorem 1 has 0.5"),
         "sampling": Option(
             "shuffle", "a new permutation of the blocks each pass, or independent draws",
             choices=("shuffle", "uniform"),
@@ -324,7 +332,7 @@ cdef class CLVR(PrimalDualMethod):
     cdef bint sampled, ramps
     cdef double[::1] x_sum  # over the sampled steps
     cdef Py_ssize_t samples, cursor, sample_at  # the last two are places in the pass
-    cdef double entries_per_step, steps_per_entry
+    cdef double steps_per_entry
 
     def __init__(
         self, problem, Random random, *, lazy, packed, simd, average, step, sampling, block_size
@@ -336,14 +344,14 @@ cdef class CLVR(PrimalDualMethod):
         self.loop = form(self.saddle, block_size, step / L_hat)
         if form is _Packed:
             (<_Packed>self.loop).avx2 = simd and has_avx2()
-        self.sampler = Sampler(self.loop.m, random, shuffle=sampling == "shuffle", run=int(__import__("os").environ.get("RUN",1)))
+        self.sampler = Sampler(self.loop.m, random, shuffle=sampling == "shuffle")
         self.sampled, self.ramps = lazy and average == "sampled", lazy and average == "exact"
-        self.entries_per_step = 2.0 * max(A.nnz, A.n_rows, 1) / self.loop.m
-        self.steps_per_entry = 1 / (self.entries_per_step + (0 if lazy else A.n_columns))
+        entries_per_step = 2.0 * max(A.nnz, A.n_rows, 1) / self.loop.m
+        self.steps_per_entry = 1 / (entries_per_step + (0 if lazy else A.n_columns))
 
     def restart(self, x, y, primal_weight):
         x, y = self.saddle.enter(x, y)
-        self.loop.gamma = primal_weight
+        self.loop.gamma, self.loop.per_gamma = primal_weight, 1 / primal_weight
         self.loop.start(x, y, self.saddle.A.rmatvec(y))
         if self.ramps:
             self.loop.exact = RampAverage(len(x), self.loop.a / primal_weight)
@@ -351,8 +359,9 @@ cdef class CLVR(PrimalDualMethod):
 
     def advance(self, count_t entries):
         self.require_start()
-        cdef count_t steps = max(1, <count_t>(entries * self.steps_per_entry + 0.5)), read = 0
-        cdef Py_ssize_t m = self.loop.m, run
+        cdef count_t asked = max(1, <count_t>(entries * self.steps_per_entry + 0.5))
+        cdef count_t steps = asked, read = 0
+        cdef Py_ssize_t m = self.loop.m, stop, run
         with nogil:
             while steps > 0:
                 if self.cursor == m:
@@ -361,11 +370,12 @@ cdef class CLVR(PrimalDualMethod):
                 if self.sampled and self.cursor == self.sample_at:
                     self.loop.add_next_x(&self.x_sum[0])
                     self.samples += 1
-                run = min(steps, (self.sample_at if self.cursor < self.sample_at else m) - self.cursor)
-                read += max(run, self.loop.run(&self.sampler.order[self.cursor], run, m - self.cursor))
+                stop = self.sample_at if self.cursor < self.sample_at else m
+                run = min(steps, stop - self.cursor)
+                read += self.loop.run(&self.sampler.order[self.cursor], run, m - self.cursor)
                 self.cursor += run
                 steps -= run
-        return read
+        return max(read, asked)  # with no rows at all, work must still grow
 
     def last(self):
         self.require_start()

@@ -28,15 +28,16 @@ cdef class PDHG(PrimalDualMethod):
         ),
         "step": Option(0.998, "sqrt(tau sigma) |A|; convergence needs less than 1"),
     }
-    defaults = {"normalize": "pock-chambolle", "restart": "residual"}
+    defaults = {"restart": "residual", "column_weights": True, "working_set": True}
     paper = {
         "variant": "average",
         "slacks": True,
         "ruiz": 0,
-        "normalize": "rows",
         "restart": "lpmetric",
         "primal_weight": 1.0,
         "adapt_weight": False,
+        "column_weights": False,
+        "working_set": False,
     }
 
     cdef Saddle saddle

@@ -12,23 +12,28 @@ cdef extern from "pdcd/oracles/simd.h" nogil:
 
     void prefetch "pdcd_prefetch"(const void* address)
     bint has_avx2 "pdcd_has_avx2"()
-    double dot_avx2 "pdcd_dot_avx2"(const Column*, const index_t*, const double*, ptrdiff_t, double)
+    double dot_avx2 "pdcd_dot_avx2"(
+        const Column*, const index_t*, const double*, ptrdiff_t, double,
+        const index_t*, const double*,
+    )
     void add_avx2 "pdcd_add_avx2"(Column*, const index_t*, const double*, ptrdiff_t, double, double)
 
 
 cdef enum:
-    LONG_ROW = 8  # below this length, the call costs more than vectors save
+    LONG_ROW = 4  # the vector loops need this many entries
 
 
 cdef inline double value_at(const Column* column, double t) noexcept nogil:
     return clip(column.u - t * column.g, column.lower, column.upper)
 
 
-cdef inline double packed_dot(Row row, const Column* columns, double t, bint avx2) noexcept nogil:
+cdef inline double packed_dot(
+    Row row, const Column* columns, double t, bint avx2, Row soon
+) noexcept nogil:
     cdef double total = 0
     cdef Py_ssize_t p
     if avx2 and row.length >= LONG_ROW:
-        return dot_avx2(columns, row.indices, row.values, row.length, t)
+        return dot_avx2(columns, row.indices, row.values, row.length, t, soon.indices, soon.values)
     for p in range(row.length):
         total += row.values[p] * value_at(&columns[row.indices[p]], t)
     return total

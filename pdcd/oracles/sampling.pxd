@@ -15,8 +15,8 @@ cdef class Random:
 cdef class Sampler:
     cdef Random random
     cdef bint shuffle
-    cdef readonly Py_ssize_t size, run
-    cdef index_t[::1] order, starts
+    cdef readonly Py_ssize_t size
+    cdef index_t[::1] order
     cdef void draw_pass(self) noexcept nogil
 
 

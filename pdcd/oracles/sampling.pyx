@@ -37,27 +37,20 @@ cdef class Sampler:
     A loop that knows a whole pass in advance can prefetch.
     """
 
-    def __init__(self, index_t size, Random random not None, *, bint shuffle, index_t run=1):
+    def __init__(self, index_t size, Random random not None, *, bint shuffle):
         if size < 1:
             raise ValueError("size must be at least 1")
         self.size, self.random, self.shuffle = size, random, shuffle
         self.order = np.arange(size, dtype=np.int32)
-        self.run = run
-        self.starts = np.arange(0, size, run, dtype=np.int32)
 
     cdef void draw_pass(self) noexcept nogil:
         cdef uint64_t state = self.random.state
         cdef index_t* order = &self.order[0]
-        cdef index_t* starts = &self.starts[0]
         cdef Py_ssize_t i, j
         if self.shuffle:
-            for i in range(self.starts.shape[0] - 1, 0, -1):
+            for i in range(self.size - 1, 0, -1):
                 j = next_below(&state, i + 1)
-                starts[i], starts[j] = starts[j], starts[i]
-            for i in range(self.starts.shape[0]):
-                for j in range(starts[i], min(<Py_ssize_t>starts[i] + self.run, self.size)):
-                    order[0] = j
-                    order += 1
+                order[i], order[j] = order[j], order[i]
         else:
             for i in range(self.size):
                 order[i] = next_below(&state, self.size)

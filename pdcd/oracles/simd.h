@@ -37,17 +37,22 @@ PDCD_AVX2 inline __m256d pdcd_four_values(const pdcd_column *columns, const int3
     return _mm256_min_pd(_mm256_max_pd(x, _mm256_unpacklo_pd(ac, bd)), _mm256_unpackhi_pd(ac, bd));
 }
 
-/* The sum of values[p] x_{indices[p]}(t), for a length of 4 or more. */
+/* The sum of values[p] x_{indices[p]}(t), for a length of 4 or more.
+   As it goes it fetches as much of a row that is needed soon. */
 PDCD_AVX2 double pdcd_dot_avx2(const pdcd_column *columns, const int32_t *indices,
-                               const double *values, ptrdiff_t length, double time) {
+                               const double *values, ptrdiff_t length, double time,
+                               const int32_t *next_indices, const double *next_values) {
     static const int64_t keep[8] = {0, 0, 0, 0, -1, -1, -1, -1};
     const __m256d t = _mm256_set1_pd(time);
     const ptrdiff_t last = length - 4;
     __m256d sum = _mm256_setzero_pd();
     ptrdiff_t p = 0;
-    for (; p < last; p += 4)
+    for (; p < last; p += 4) {
+        __builtin_prefetch(next_indices + p, 0, 2);
+        __builtin_prefetch(next_values + p, 0, 2);
         sum = _mm256_fmadd_pd(_mm256_loadu_pd(values + p),
                               pdcd_four_values(columns, indices + p, t), sum);
+    }
     /* The last four entries, with those already counted masked out: no scalar tail. */
     __m256d tail = _mm256_and_pd(_mm256_loadu_pd(values + last),
                                  _mm256_loadu_pd((const double *)(keep + length - p)));
@@ -69,7 +74,7 @@ PDCD_AVX2 void pdcd_add_avx2(pdcd_column *columns, const int32_t *indices, const
 
 #else /* Never called where pdcd_has_avx2() is 0: packed.pxd runs its plain loops. */
 #define pdcd_has_avx2() 0
-#define pdcd_dot_avx2(columns, indices, values, length, time) 0.0
+#define pdcd_dot_avx2(columns, indices, values, length, time, next_indices, next_values) 0.0
 #define pdcd_add_avx2(columns, indices, values, length, du, dg) ((void)0)
 #endif
 

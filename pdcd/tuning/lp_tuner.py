@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pdcd._types import Vector
 from pdcd.oracles.norms import row_squares
 from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.tuning.lp_view import Layout, LPView
@@ -17,6 +18,10 @@ from pdcd.tuning.tuner import Tuner, View
 from pdcd.tuning.weights import ColumnWeights
 from pdcd.tuning.working_set import WorkingSet
 
+# How far the column weights may spread, after each retreat. Past the last, the weights and the
+# working set are off, and what remains is the method itself.
+SPREADS = (1e6, 1e3, 30.0)
+
 
 class LPTuner(Tuner[LPCertificate]):
     """Makes the views of a LinearProgram."""
@@ -25,8 +30,8 @@ class LPTuner(Tuner[LPCertificate]):
         super().__init__(lp, settings)
         self._lp = lp
         self._slacks = Slacks(lp) if settings["slacks"] else None
-        self._whole = whole = self._slacks.lp if self._slacks else lp
-        A, normalize = whole.rows, settings["normalize"]
+        self._whole = self._slacks.lp if self._slacks else lp
+        A, normalize = self._whole.rows, settings["normalize"]
         row_scale, column_scale = equilibrate(A, settings["ruiz"], normalize == "pock-chambolle")
         self._everything = Layout(
             np.arange(A.n_rows),
@@ -34,37 +39,53 @@ class LPTuner(Tuner[LPCertificate]):
             column_scale,
             None if normalize == "rows" else row_scale,
         )
-        self._weights = None
-        if settings["column_weights"]:
-            unit_rows = inverse_root(row_squares(A, column_scale**2))
-            self._weights = ColumnWeights(A, unit_rows, column_scale)
-        self._working_set = WorkingSet(whole) if settings["working_set"] else None
+        self._spreads = list(SPREADS)
+        self._weights: ColumnWeights | None = None
+        self._working_set: WorkingSet | None = None
 
     def first(self, start: LPCertificate) -> LPView:
-        if self._weights:
-            self._weights.reset()
+        whole, layout = self._whole, self._everything
+        self._weights = self._working_set = None
+        if self._spreads and self.settings["column_weights"]:
+            self._weights = ColumnWeights(whole.rows, layout.column_scale, self._spreads[0])
+        if self._spreads and self.settings["working_set"]:
+            self._working_set = WorkingSet(whole)
         if self._slacks:
-            start = self._whole.certify(self._slacks.extend(start.x, start.activity), start.y)
-        view = LPView(self._lp, self._whole, self._everything, start)
+            start = whole.certify(self._slacks.extend(start.x, start.activity), start.y)
+        view = LPView(self._lp, whole, layout, start)
         b_norm, c_norm = view.problem._norms
         balanced = c_norm / b_norm if b_norm > 0 and c_norm > 0 else 1.0
         view.primal_weight = self.settings["primal_weight"] or balanced
         return view
 
     def next(
-        self, view: View[LPCertificate], end: LPCertificate, lifted: LPCertificate
+        self, view: View[LPCertificate], end: LPCertificate, lifted: LPCertificate, passes: float
     ) -> View[LPCertificate]:
         if not (self._weights or self._working_set):
-            return super().next(view, end, lifted)
+            return super().next(view, end, lifted, passes)
         assert isinstance(view, LPView)
         before, layout = view.origin, self._everything
         now = self._whole.certify(*view.lift_whole(end)) if self._slacks else lifted
         if self._weights:
-            scale = self._weights.update(now.x - before.x, now.y - before.y)
-            layout = replace(layout, column_scale=scale)
+            layout = self._rescaled(self._weights.update(now.x - before.x, now.y - before.y, passes))
         if self._working_set:
             rows, columns = map(np.flatnonzero, self._working_set.select(before, now))
             layout = replace(layout, rows=rows, columns=columns)
         fresh = LPView(self._lp, self._whole, layout, now)
         fresh.primal_weight = self.adapted(view.primal_weight, fresh.lower(before), fresh.start)
         return fresh
+
+    def retreat(self) -> bool:
+        del self._spreads[:1]
+        return bool(self._weights or self._working_set)
+
+    def _rescaled(self, column_scale: Vector) -> Layout:
+        """Return the layout with new column scales, in which every row keeps its length."""
+        layout = replace(self._everything, column_scale=column_scale)
+        if layout.row_scale is None:
+            return layout
+        old, new = (
+            inverse_root(row_squares(self._whole.rows, scale**2))
+            for scale in (self._everything.column_scale, column_scale)
+        )
+        return replace(layout, row_scale=layout.row_scale * new / old)

@@ -3,61 +3,65 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from pdcd.method import PrimalDualMethod
 from pdcd.problems.base import Certificate
 
-# PDLP's constants (Applegate et al., 2021), as cuPDLP applies them to the KKT error.
 SUFFICIENT_DECAY = 0.2
 NECESSARY_DECAY = 0.8
-LONGEST_SHARE = 0.36
+# A cycle lasts at most this share of the run before it, and this many times its square root.
+# Both are shorter than PDLP's limit, because restarts are also when the weights learn.
+LONGEST_SHARE = 0.25
+LONGEST_ROOTS = 10.0
 
 
+@dataclass
 class Never:
     """One cycle's restart rule, and the base of the others. This one never restarts.
 
-    Certificates are those of the problem that the method sees. Candidates are the last iterate
-    and then, if the method keeps one, the average.
+    Certificates and passes are those of the problem that the method sees.
     """
 
-    longest = math.inf  # passes after which a restart is due in any case
+    method: PrimalDualMethod
+    start: Certificate
+    primal_weight: float
+    passes_before: float  # in all earlier cycles
+    period: float  # the switch restart_period
 
-    def __init__(
-        self, start: Certificate, primal_weight: float, settings: Mapping[str, Any]
-    ) -> None:
-        self.start, self.primal_weight, self.settings = start, primal_weight, settings
+    def deadline(self) -> float:
+        """Return the passes into the cycle at which the rule must be asked."""
+        return math.inf
 
     def choose(self, candidates: Sequence[Certificate]) -> Certificate:
-        """Return the point to report, and to restart from."""
+        """Return the point to report and restart from: the last iterate or, after it, the average."""
         return min(candidates, key=lambda point: point.weighted_error(self.primal_weight))
 
-    def due(self, point: Certificate, method: PrimalDualMethod, share: float) -> bool:
-        """Say whether to restart, when this cycle makes up `share` of the whole run."""
+    def due(self, point: Certificate, passes: float) -> bool:
+        """Say whether to restart from the chosen point, so many passes into the cycle."""
         return False
 
 
-class Fixed(Never):
-    """Restart from the average after a fixed number of passes."""
-
-    def __init__(
-        self, start: Certificate, primal_weight: float, settings: Mapping[str, Any]
-    ) -> None:
-        super().__init__(start, primal_weight, settings)
-        self.longest = settings["restart_period"]
-
+class _FromAverage(Never):
     def choose(self, candidates: Sequence[Certificate]) -> Certificate:
         return candidates[-1]
 
 
-class Halving(Never):
-    """Restart from the average when its LPMetric has halved: Algorithm 11 of Lin's thesis."""
+class Fixed(_FromAverage):
+    """Restart after a fixed number of passes."""
 
-    def choose(self, candidates: Sequence[Certificate]) -> Certificate:
-        return candidates[-1]
+    def deadline(self) -> float:
+        return self.period
 
-    def due(self, point: Certificate, method: PrimalDualMethod, share: float) -> bool:
+    def due(self, point: Certificate, passes: float) -> bool:
+        return passes >= self.period
+
+
+class Halving(_FromAverage):
+    """Restart when LPMetric has halved: Algorithm 11 of Lin's thesis."""
+
+    def due(self, point: Certificate, passes: float) -> bool:
         return point.lp_metric() <= self.start.lp_metric() / 2
 
 
@@ -66,26 +70,26 @@ class Adaptive(Never):
 
     previous = math.inf
 
-    def decay(self, point: Certificate, method: PrimalDualMethod) -> float:
+    def decay(self, point: Certificate) -> float:
         """Return the error as a fraction of the error at the start of the cycle."""
         at_start = self.start.weighted_error(self.primal_weight)
         return point.weighted_error(self.primal_weight) / at_start if at_start else 0.0
 
-    def due(self, point: Certificate, method: PrimalDualMethod, share: float) -> bool:
-        previous, decay = self.previous, self.decay(point, method)
+    def due(self, point: Certificate, passes: float) -> bool:
+        previous, decay, before = self.previous, self.decay(point), self.passes_before
         self.previous = decay
         return (
             decay <= SUFFICIENT_DECAY
             or previous < decay <= NECESSARY_DECAY
-            or share >= LONGEST_SHARE
+            or passes >= min(LONGEST_SHARE * before, LONGEST_ROOTS * math.sqrt(before))
         )
 
 
 class Residual(Adaptive):
     """The adaptive rule, on the method's own measure."""
 
-    def decay(self, point: Certificate, method: PrimalDualMethod) -> float:
-        return method.contraction()
+    def decay(self, point: Certificate) -> float:
+        return self.method.contraction()
 
 
 RULES: dict[str, type[Never]] = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pdcd._types import Point
 from pdcd.oracles.norms import norm
@@ -21,12 +21,6 @@ class View(Generic[C]):
 
     def __init__(self, problem: Problem, start: Point, primal_weight: float) -> None:
         self.problem, self.start, self.primal_weight = problem, start, primal_weight
-
-    def moved(self, start: C, primal_weight: float) -> Self:
-        """Return the same view, with a new start and weight."""
-        view = copy.copy(self)
-        view.start, view.primal_weight = (start.x, start.y), primal_weight
-        return view
 
     def lift(self, point: C) -> Point:
         """Return a point of the view's problem as one of the user's problem."""
@@ -47,9 +41,16 @@ class Tuner(Generic[C]):
         """Return a view that has learnt nothing yet, from a point of the user's problem."""
         return View(self.problem, (start.x, start.y), self.settings["primal_weight"] or 1.0)
 
-    def next(self, view: View[C], end: C, lifted: C) -> View[C]:
-        """Return the view after a cycle that ended at `end`, certified as `lifted`."""
-        return view.moved(end, self.adapted(view.primal_weight, view.start, (end.x, end.y)))
+    def next(self, view: View[C], end: C, lifted: C, passes: float) -> View[C]:
+        """Return the view after a cycle of so many passes, whose `end` is certified as `lifted`."""
+        moved = copy.copy(view)
+        moved.start = end.x, end.y
+        moved.primal_weight = self.adapted(view.primal_weight, view.start, moved.start)
+        return moved
+
+    def retreat(self) -> bool:
+        """Become more cautious, from the next `first` on. Return False if that is not possible."""
+        return False
 
     def adapted(self, weight: float, start: Point, end: Point) -> float:
         """Return the primal weight after a movement from `start` to `end`."""

@@ -7,21 +7,24 @@ import math
 import numpy as np
 
 from pdcd._types import Vector
-from pdcd.oracles.norms import column_squares
+from pdcd.oracles.norms import column_squares, row_squares
 from pdcd.oracles.sparse import SparseRows
+from pdcd.tuning.scaling import inverse_root
 
-FLOOR = 0.01  # of the mean, added to both sides of a column's ratio
-SPREAD = 1e3  # a column's weight stays within this factor of the typical one
-MIX = 0.5
-WMIX = 0.5
+# A restart moves each weight this share of the way to its target, in logarithms.
+OVERALL_PULL = 0.7
+COLUMN_PULL = 0.35
+FLOOR = 3e-3  # of the mean, added to both sides of a column's ratio
+TRUST_PASSES = 500  # the floors follow weights that have lasted about this long
 WEIGHT_RANGE = (1e-30, 1e30)
 
 
 def next_primal_weight(weight: float, primal_move: float, dual_move: float) -> float:
-    """Move halfway, in logarithms, to the ratio of the last cycle's movements."""
+    """Move towards the ratio of the last cycle's movements."""
     if not (0 < primal_move < math.inf and 0 < dual_move < math.inf):
         return weight
-    return min(max(weight ** (1 - WMIX) * (dual_move / primal_move) ** WMIX, WEIGHT_RANGE[0]), WEIGHT_RANGE[1])
+    moved: float = weight ** (1 - OVERALL_PULL) * (dual_move / primal_move) ** OVERALL_PULL
+    return min(max(moved, WEIGHT_RANGE[0]), WEIGHT_RANGE[1])
 
 
 class ColumnWeights:
@@ -31,26 +34,31 @@ class ColumnWeights:
     error bound is then sum_j dx_j^2 / u_j + sum_j u_j sum_i a_ij^2 dy_i^2, which is least at
     u_j = |dx_j| / sqrt(sum_i a_ij^2 dy_i^2). The last cycle's movement stands in for the
     unknown distances dx and dy.
+
+    Floors keep one quiet cycle from freezing a column. They are measured in the units of a slow
+    average of the weights: a short run then stays near its first scaling, while a long and
+    badly scaled one can leave it far behind.
     """
 
-    def __init__(self, A: SparseRows, row_scale: Vector, column_scale: Vector) -> None:
-        self._A, self._base = A, column_scale
-        squares = column_squares(A, row_scale**2) * column_scale**2
-        squares[squares == 0] = squares.max(initial=0.0) or 1.0
-        self._floor_shares = squares * (FLOOR * len(squares) / (squares.sum() or 1.0))
-        self._u = np.ones(A.n_columns)
+    def __init__(self, A: SparseRows, column_scale: Vector, spread: float) -> None:
+        """No weight will be more than a factor `spread` from the typical one."""
+        self._A, self._base, self._limit = A, column_scale, math.log(spread)
+        unit_rows = inverse_root(row_squares(A, column_scale**2))
+        squares = column_squares(A, unit_rows**2) * column_scale**2
+        squares[squares == 0] = 1.0
+        self._dual_floor = FLOOR * squares * len(squares) / (squares.sum() or 1.0)
+        self._log_u: Vector = np.zeros(A.n_columns)
+        self._log_slow: Vector = np.zeros(A.n_columns)
 
-    def update(self, dx: Vector, dy: Vector) -> Vector:
+    def update(self, dx: Vector, dy: Vector, passes: float) -> Vector:
         """Learn from a cycle's movement, in the problem's units. Return the new column scales."""
-        primal = (dx / self._base) ** 2
-        dual = column_squares(self._A, dy**2) * self._base**2
+        self._log_slow += min(1.0, passes / TRUST_PASSES) * (self._log_u - self._log_slow)
+        units = self._base**2 * np.exp(self._log_slow)
+        primal, dual = dx**2 / units, column_squares(self._A, dy**2) * units
         if 0 < primal.sum() < math.inf and 0 < dual.sum() < math.inf:
-            ratio = (primal / primal.mean() + FLOOR) / (dual / dual.mean() + self._floor_shares)
-            target = np.log(ratio) / 2
+            ratio = (primal / primal.mean() + FLOOR) / (dual / dual.mean() + self._dual_floor)
+            target = self._log_slow + np.log(ratio) / 2
             target -= target.mean()  # the overall balance is the primal weight's job
-            self._u = np.clip(self._u ** (1 - MIX) * np.exp(MIX * target), 1 / SPREAD, SPREAD)
-        return self._base * np.sqrt(self._u)
-
-    def reset(self) -> None:
-        """Make all weights equal again."""
-        self._u = np.ones(len(self._u))
+            self._log_u += COLUMN_PULL * (target - self._log_u)
+            np.clip(self._log_u, -self._limit, self._limit, out=self._log_u)
+        return self._base * np.exp(self._log_u / 2)

@@ -7,7 +7,7 @@ import numpy as np
 from pdcd._types import Mask, Vector
 from pdcd.problems.lp import LinearProgram, LPCertificate
 
-SAFETY = 2.0  # a margin must be this many times its recent change
+SAFETY = 3.0  # a margin must be this many times its recent change
 MEMORY = 0.5  # the share of a past change that still counts one cycle later
 
 
