@@ -1,10 +1,12 @@
-"""The clock, the work count, the history and the best point of one solve."""
+"""The clock, the work count and the history of one solve."""
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +22,12 @@ def pass_size(problem: Problem) -> int:
     return 2 * max(problem.nnz, 1)
 
 
+@dataclass
+class _Spent:
+    started: float = field(default_factory=time.perf_counter)
+    entries: int = 0
+
+
 class Monitor:
     """Keeps the books of a solve, and says when a limit or a callback ends it."""
 
@@ -30,17 +38,27 @@ class Monitor:
         max_passes: float,
         callbacks: Sequence[Callback],
     ) -> None:
-        self._started = time.perf_counter()
+        self._spent = _Spent()
         self._time_limit, self._callbacks = time_limit, callbacks
         self._pass_size = pass_size(problem)
         self._max_entries = max_passes * self._pass_size
         self._stop_requested = False
-        self.entries = 0
         self.history: list[Record] = []
+
+    def aside(self, passes: float) -> Monitor:
+        """Return a monitor for a side problem: it spends this one's budget, and shows nothing."""
+        side = copy.copy(self)
+        side._max_entries = min(self._max_entries, self.entries + passes * self._pass_size)
+        side._callbacks, side.history = (), []
+        return side
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return time.perf_counter() - self._spent.started
+
+    @property
+    def entries(self) -> int:
+        return self._spent.entries
 
     @property
     def passes(self) -> float:
@@ -49,6 +67,14 @@ class Monitor:
     @property
     def entries_left(self) -> float:
         return self._max_entries - self.entries
+
+    def charge(self, entries: int) -> None:
+        """Count a method's work."""
+        self._spent.entries += entries
+
+    def request_stop(self) -> None:
+        """End the solve as interrupted, at the next look at the limits."""
+        self._stop_requested = True
 
     def limit_reached(self) -> Status | None:
         """Return the status to stop with, if any."""
@@ -64,15 +90,14 @@ class Monitor:
         """Add a certified point to the history, and show it to the callbacks."""
         record = Record(self.passes, self.seconds, point.objective, point.error, restart)
         self.history.append(record)
-        if self._callbacks:
-            progress = Progress(**vars(record), x=_read_only(point.x), y=_read_only(point.y))
-            for callback in self._callbacks:
-                answer = callback(progress)
-                # Only True stops: `lambda p: file.write(...)` returns a count by accident.
-                self._stop_requested |= isinstance(answer, bool | np.bool_) and bool(answer)
+        for callback in self._callbacks:
+            answer = callback(Progress(**vars(record), x=_frozen(point.x), y=_frozen(point.y)))
+            # Only True stops: `lambda p: file.write(...)` returns a count by accident.
+            if isinstance(answer, bool | np.bool_) and answer:
+                self.request_stop()
 
 
-def _read_only(vector: Vector) -> Vector:
+def _frozen(vector: Vector) -> Vector:
     view = vector.view()
     view.setflags(write=False)
     return view

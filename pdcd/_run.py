@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pdcd._monitor import Monitor, pass_size
-from pdcd._types import Vector
 from pdcd.method import PrimalDualMethod
 from pdcd.oracles.sampling import Random
-from pdcd.problems import rays
 from pdcd.problems.base import Certificate, Problem
 from pdcd.problems.lp import LinearProgram
 from pdcd.result import Status
@@ -29,7 +28,21 @@ CERTIFY_PASSES = 16  # over the whole problem, between routine certificates
 NEGLECT = 2.0  # restart when the whole error is this many times the view's
 # Fall back when the error is GROWTH times the best, and the run PATIENCE times as long as then.
 GROWTH, PATIENCE = 1e4, 10.0
-RAY_PASSES = 64  # look for rays only from here on, and only when the error stalls
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the user asked for, whichever problem it is applied to."""
+
+    method: type[PrimalDualMethod]
+    settings: Mapping[str, Any]
+    tol: float
+    random: Random
+
+    def instance(self, problem: Problem) -> PrimalDualMethod:
+        """Return the method, set up on a problem."""
+        options = {name: self.settings[name] for name in self.method.options}
+        return self.method(problem, self.random, **options)
 
 
 class Cycle:
@@ -72,28 +85,31 @@ class Cycle:
 
 
 class Run:
-    """Drives a method on a problem until a status is known. `best` is valid at every moment."""
+    """Drives a method on a problem until a status is known. `best` is valid at every moment.
+
+    `inspect` sees each certified point that is not optimal, and may end the run with a status.
+    """
 
     def __init__(
         self,
         problem: Problem,
-        method: type[PrimalDualMethod],
-        settings: Mapping[str, Any],
-        tol: float,
-        random: Random,
-        monitor: Monitor,
         start: Certificate,
+        job: Job,
+        monitor: Monitor,
+        inspect: Callable[[Certificate], Status | None] = lambda point: None,
     ) -> None:
-        self.problem, self.method, self.settings, self.tol = problem, method, settings, tol
-        self.random, self.monitor = random, monitor
-        self.best = self._latest = start
-        self.ray: Vector | None = None
+        self.problem, self.job, self.monitor, self._inspect = problem, job, monitor, inspect
+        self.best = start
         self._cycle: Cycle | None = None
         self._certified_at = monitor.entries
         self._progress_age = 0.0  # of the last new best point, or fall-back
 
+    @property
+    def solved(self) -> bool:
+        return self.best.error <= self.job.tol
+
     def execute(self) -> Status:
-        """Return the final status. UNBOUNDED says only that an improving ray exists."""
+        """Return the final status."""
         # A diverging run overflows. Its certificate says so, and no warning need.
         with np.errstate(all="ignore"):
             try:
@@ -103,17 +119,17 @@ class Run:
             if not status.definite:
                 with suppress(KeyboardInterrupt):
                     self._salvage()
-        return Status.OPTIMAL if self.best.error <= self.tol else status
+        return Status.OPTIMAL if self.solved else status
 
     def _iterate(self) -> Status:
         self.monitor.record(self.best)
-        status = Status.OPTIMAL if self.best.error <= self.tol else self.monitor.limit_reached()
+        status = Status.OPTIMAL if self.solved else self.monitor.limit_reached()
         if status:
             return status
         tuner: Tuner[Any] = (
-            LPTuner(self.problem, self.settings)
+            LPTuner(self.problem, self.job.settings)
             if isinstance(self.problem, LinearProgram)
-            else Tuner(self.problem, self.settings)
+            else Tuner(self.problem, self.job.settings)
         )
         self._begin(tuner.first(self.best))
         while not status:
@@ -123,12 +139,9 @@ class Run:
 
     def _begin(self, view: View[Any]) -> None:
         previous, self._cycle = self._cycle, None  # so that Ctrl-C never meets a half-made cycle
-        if previous and previous.view.problem is view.problem:
-            method = previous.method
-        else:
-            options = {name: self.settings[name] for name in self.method.options}
-            method = self.method(view.problem, self.random, **options)
-        self._cycle = Cycle(view, method, self.settings, previous.age if previous else 0.0)
+        same = previous and previous.view.problem is view.problem
+        method = previous.method if previous and same else self.job.instance(view.problem)
+        self._cycle = Cycle(view, method, self.job.settings, previous.age if previous else 0.0)
 
     def _advance(self, cycle: Cycle) -> Status | None:
         """Iterate up to the next check, in slices short enough for the limits and Ctrl-C."""
@@ -139,7 +152,7 @@ class Run:
                 return status
             budget = min(target * size - cycle.entries, longest, self.monitor.entries_left)
             entries = max(1, cycle.method.advance(max(1, math.ceil(budget))))
-            self.monitor.entries += entries
+            self.monitor.charge(entries)
             cycle.entries += entries
         return None
 
@@ -153,25 +166,24 @@ class Run:
 
         estimates = {candidate: view.estimate(candidate) for candidate in candidates}
         closest = min(estimates, key=estimates.__getitem__)
-        promising = estimates[closest] <= self.tol
+        promising = estimates[closest] <= self.job.tol
         unseen = (self.monitor.entries - self._certified_at) / pass_size(self.problem)
         if not (restart or promising or unseen >= CERTIFY_PASSES):
             return None
 
-        previous, best_before = self._latest, self.best.error
-        lifted = self._latest = self._certify(cycle, point)
-        if promising and closest is not point and lifted.error > self.tol:
+        lifted = self._certify(cycle, point)
+        if promising and closest is not point and lifted.error > self.job.tol:
             self._certify(cycle, closest)
-        if self.best.error <= self.tol:
+        if self.solved:
             self.monitor.record(self.best)
             return Status.OPTIMAL
         restart |= view.partial and lifted.error > NEGLECT * estimates[point]
         self.monitor.record(lifted, restart=restart)
 
-        stalled = lifted.error > best_before / 2 and self.monitor.passes >= RAY_PASSES
-        if stalled and (status := self._find_ray(previous, lifted)):
+        if status := self._inspect(lifted):
             return status
-        astray = lifted.error > GROWTH * best_before and cycle.age > PATIENCE * self._progress_age
+        grown = lifted.error > GROWTH * self.best.error
+        astray = grown and cycle.age > PATIENCE * self._progress_age
         if restart and not (astray and self._fall_back(cycle, tuner)):
             self._begin(tuner.next(view, point, lifted, cycle.passes))
         return None
@@ -190,15 +202,6 @@ class Run:
         self._progress_age = cycle.age
         self._begin(tuner.first(self.best))
         return True
-
-    def _find_ray(self, previous: Certificate, latest: Certificate) -> Status | None:
-        if not isinstance(self.problem, LinearProgram):
-            return None
-        self.ray = rays.infeasibility_ray(self.problem, latest.y - previous.y)
-        if self.ray is not None:
-            return Status.INFEASIBLE
-        self.ray = rays.improving_ray(self.problem, latest.x - previous.x)
-        return None if self.ray is None else Status.UNBOUNDED
 
     def _salvage(self) -> None:
         """Certify the steps taken since the last certificate, in case they found a better point."""

@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike
 
 from pdcd import registry
 from pdcd._monitor import Callback, Monitor
-from pdcd._run import Run
+from pdcd._run import Job
+from pdcd._verdict import decide
 from pdcd.method import PrimalDualMethod
 from pdcd.options import check_choice, check_integer, check_number
 from pdcd.oracles.sampling import Random
-from pdcd.problems import rays
 from pdcd.problems.base import Problem
-from pdcd.problems.lp import LinearProgram
-from pdcd.result import Result, Status
+from pdcd.result import Result
 from pdcd.tuning.switches import settings_for
 
 
@@ -71,13 +70,13 @@ def solve(
 
             callbacks.append(stack.enter_context(display(name, tol)))
         monitor = Monitor(problem, *limits, callbacks)
-        run = Run(problem, cls, settings, tol, random, monitor, problem.certify(*start))
-        status = _settle(run)
+        job = Job(cls, settings, tol, random)
+        verdict = decide(problem, problem.certify(*start), job, monitor)
 
-    best = run.best
+    best = verdict.best
     return Result(
-        status=status,
-        objective=_objective(problem, status, best.objective),
+        status=verdict.status,
+        objective=verdict.objective,
         error=best.error,
         passes=monitor.passes,
         seconds=monitor.seconds,
@@ -87,7 +86,7 @@ def solve(
         certificate=best,
         history=monitor.history,
         options=settings,
-        ray=run.ray if status.definite else None,
+        ray=verdict.ray,
     )
 
 
@@ -104,31 +103,3 @@ def _pick(method: str, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
     able = [other for other, c in registry.load_all()[0].items() if c.refusal(problem) is None]
     advice = f"try {', '.join(able)}" if able else "no installed method can"
     raise ValueError(f"{name} cannot solve this problem: {reason}; {advice}")
-
-
-def _settle(run: Run) -> Status:
-    """Execute the run, and hold an LP's "unbounded" back until a feasible point is known too."""
-    lp = run.problem
-    if not isinstance(lp, LinearProgram):
-        return run.execute()
-    if lp._crossed:
-        run.monitor.record(run.best)
-        return Status.INFEASIBLE
-    status = run.execute()
-    if status is not Status.UNBOUNDED:
-        return status
-    feasibility = rays.without_objective(lp)
-    start = feasibility.certify(*feasibility.start())
-    search = Run(feasibility, run.method, run.settings, run.tol, run.random, run.monitor, start)
-    status = search.execute()
-    run.best = lp.certify(search.best.x, search.best.y)
-    if status is Status.OPTIMAL:
-        return Status.UNBOUNDED
-    run.ray = search.ray
-    return status
-
-
-def _objective(problem: Problem, status: Status, at_best_point: float) -> float:
-    """Return the optimal value where the status settles it: infinite, as in convex analysis."""
-    worst = -math.inf if isinstance(problem, LinearProgram) and problem.maximize else math.inf
-    return {Status.INFEASIBLE: worst, Status.UNBOUNDED: -worst}.get(status, at_best_point)

@@ -126,6 +126,16 @@ class LinearProgram(Problem):
         derived._set(**{**{key: getattr(self, key) for key in kept}, "name": "", **changes})
         return derived
 
+    def _with_columns(self, block: Any, c: Vector, lower: Vector, upper: Vector) -> LinearProgram:
+        """Return a copy with more columns on the right."""
+        A = scipy.sparse.hstack([self.A, scipy.sparse.csr_array(block)], format="csr")
+        return self._derive(
+            c=np.concatenate([self.c, c]),
+            rows=SparseRows._unchecked(A.indptr, A.indices, A.data, A.shape[1]),
+            lower=np.concatenate([self.lower, lower]),
+            upper=np.concatenate([self.upper, upper]),
+        )
+
     def __repr__(self) -> str:
         n_rows, n_columns = self.shape
         return f"<{type(self).__name__}: {n_rows} rows, {n_columns} columns, {self.nnz} nonzeros>"

@@ -7,74 +7,128 @@ depend on units, so a feasible program with a huge solution is not mistaken for 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 
 from pdcd._types import Vector
-from pdcd.oracles.norms import norm
+from pdcd.oracles.norms import norm, row_squares
 from pdcd.oracles.sparse import SparseRows
+from pdcd.problems.base import Certificate
 from pdcd.problems.lp import LinearProgram, largest_finite
 
 VIOLATION = 1e-10  # of the ray's objective
 CANCELLATION = 1e-9  # of the terms in a sum
 ROUNDING = 1e-14
 NOISE_LEVELS = (1e-12, 1e-9, 1e-6)  # of a direction's largest entry
-PROMISING = 1e-3  # a direction that violates more than this is not worth cleaning
+SUSPICION = 100.0  # a direction is suspect if it rules out points this many times the iterate
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    ray: Vector
+    gain: float
+    violation: Vector
+
+
+class Rays(ABC):
+    """Tests directions for one of the two kinds of ray."""
+
+    def __init__(self, lp: LinearProgram) -> None:
+        self.lp, self.sense = lp, -1.0 if lp.maximize else 1.0
+
+    @abstractmethod
+    def split(self, point: Certificate) -> tuple[Vector, Vector]:
+        """Return the half of a point that runs off along such a ray, and the other half."""
+
+    @abstractmethod
+    def program(self) -> LinearProgram:
+        """Return a program that has an optimum, whose first half is a ray if there is any."""
+
+    @abstractmethod
+    def _measure(self, direction: Vector) -> _Candidate: ...
+
+    @abstractmethod
+    def _terms_and_doubt(self, ray: Vector) -> tuple[Vector, float]:
+        """Return the size of what cancels in each violation, and the gain that proves nothing."""
+
+    def suspects(self, direction: Vector, other_half: Vector) -> bool:
+        """Say whether the direction is close enough to a ray to be worth a closer look."""
+        candidate = self._measure(direction)
+        return bool(candidate.gain > SUSPICION * np.sum(candidate.violation * np.abs(other_half)))
+
+    def confirm(self, direction: Vector) -> Vector | None:
+        """Return the direction, cleared of noise, if that makes it a ray."""
+        largest = np.abs(direction).max(initial=0.0)
+        if not 0 < largest < np.inf:
+            return None
+        unit = direction / largest
+        for level in NOISE_LEVELS:
+            found = self._measure(np.where(np.abs(unit) > level, unit, 0.0))
+            if found.violation.max(initial=0.0) < VIOLATION * found.gain:
+                terms, doubt = self._terms_and_doubt(found.ray)
+                if found.gain > doubt and (found.violation <= CANCELLATION * terms).all():
+                    return found.ray
+        return None
+
+    def _absolute(self) -> SparseRows:
+        A = self.lp.rows
+        return SparseRows._unchecked(A.indptr, A.indices, np.abs(A.values), A.n_columns)
+
+
+class DualRays(Rays):
+    """Multipliers of the rows that prove that no point is feasible."""
+
+    def split(self, point: Certificate) -> tuple[Vector, Vector]:
+        return point.y, point.x
+
+    def program(self) -> LinearProgram:
+        """Return the program that minimises the sum of the distances to the rows."""
+        lp, size = self.lp, 2 * self.lp.shape[0]
+        lengths = np.sqrt(row_squares(lp.rows, np.ones(lp.shape[1])))
+        give = scipy.sparse.diags_array(np.where(lengths > 0, lengths, 1.0))
+        return without_objective(lp)._with_columns(
+            scipy.sparse.hstack([give, -give]),
+            np.full(size, self.sense),
+            np.zeros(size),
+            np.full(size, np.inf),
+        )
+
+    def _measure(self, direction: Vector) -> _Candidate:
+        point = without_objective(self.lp).certify(np.zeros(self.lp.shape[1]), direction)
+        return _Candidate(point.y, self.sense * point.dual_value, np.abs(point.column_violation))
+
+    def _terms_and_doubt(self, ray: Vector) -> tuple[Vector, float]:
+        lp, terms = self.lp, self._absolute().rmatvec(np.abs(ray))
+        from_rows = CANCELLATION * norm(ray * largest_finite(lp.row_lower, lp.row_upper))
+        return terms, from_rows + ROUNDING * norm(terms * largest_finite(lp.lower, lp.upper))
+
+
+class PrimalRays(Rays):
+    """Directions in which any feasible point improves without limit."""
+
+    def split(self, point: Certificate) -> tuple[Vector, Vector]:
+        return point.x, point.y
+
+    def program(self) -> LinearProgram:
+        """Return the program on the recession cone, cut to the unit box."""
+        cone = self._cone()
+        return cone._derive(lower=np.maximum(cone.lower, -1.0), upper=np.minimum(cone.upper, 1.0))
+
+    def _cone(self) -> LinearProgram:
+        sides = {s: getattr(self.lp, s) for s in ("row_lower", "row_upper", "lower", "upper")}
+        return self.lp._derive(**{s: np.where(np.isfinite(b), 0.0, b) for s, b in sides.items()})
+
+    def _measure(self, direction: Vector) -> _Candidate:
+        point = self._cone().certify(direction, np.zeros(self.lp.shape[0]))
+        return _Candidate(point.x, -self.sense * point.primal_value, np.abs(point.row_violation))
+
+    def _terms_and_doubt(self, ray: Vector) -> tuple[Vector, float]:
+        return self._absolute().matvec(np.abs(ray)), CANCELLATION * norm(ray * self.lp.c)
 
 
 def without_objective(lp: LinearProgram) -> LinearProgram:
     """Return the program that only asks for a feasible point."""
     return lp._derive(c=np.zeros(lp.shape[1]), offset=0.0)
-
-
-def infeasibility_ray(lp: LinearProgram, direction: Vector) -> Vector | None:
-    """Return duals, cleaned from `direction`, that prove that no point is feasible."""
-    homogeneous, x = without_objective(lp), np.zeros(lp.shape[1])
-    for y in _cleaned(direction):
-        ray = homogeneous.certify(x, y)
-        gain = -ray.dual_value if lp.maximize else ray.dual_value
-        violation = np.abs(ray.column_violation)
-        if not violation.max(initial=0.0) < PROMISING * gain:
-            return None
-        terms = _absolute(lp.rows).rmatvec(np.abs(ray.y))
-        doubt = CANCELLATION * norm(ray.y * largest_finite(lp.row_lower, lp.row_upper))
-        doubt += ROUNDING * np.sum(terms * largest_finite(lp.lower, lp.upper))
-        if gain > doubt and _negligible(violation, gain, terms):
-            return ray.y
-    return None
-
-
-def improving_ray(lp: LinearProgram, direction: Vector) -> Vector | None:
-    """Return a direction, cleaned from `direction`, that improves any feasible point forever."""
-    sides = ("row_lower", "row_upper", "lower", "upper")
-    bounds = {side: getattr(lp, side) for side in sides}
-    cone = lp._derive(**{side: np.where(np.isfinite(b), 0.0, b) for side, b in bounds.items()})
-    y = np.zeros(lp.shape[0])
-    for x in _cleaned(direction):
-        ray = cone.certify(x, y)
-        gain = ray.primal_value if lp.maximize else -ray.primal_value
-        violation = np.abs(ray.row_violation)
-        if not violation.max(initial=0.0) < PROMISING * gain:
-            return None
-        terms = _absolute(lp.rows).matvec(np.abs(ray.x))
-        if gain > CANCELLATION * norm(ray.x * lp.c) and _negligible(violation, gain, terms):
-            return ray.x
-    return None
-
-
-def _cleaned(direction: Vector) -> Iterator[Vector]:
-    """Yield the direction with largest entry 1, and with ever more small entries set to 0."""
-    largest = np.abs(direction).max(initial=0.0)
-    if 0 < largest < np.inf:
-        unit = direction / largest
-        for level in NOISE_LEVELS:
-            yield np.where(np.abs(unit) > level, unit, 0.0)
-
-
-def _negligible(violation: Vector, gain: float, terms: Vector) -> bool:
-    return bool((violation <= np.minimum(VIOLATION * gain, CANCELLATION * terms)).all())
-
-
-def _absolute(A: SparseRows) -> SparseRows:
-    return SparseRows._unchecked(A.indptr, A.indices, np.abs(A.values), A.n_columns)

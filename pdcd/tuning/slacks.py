@@ -26,15 +26,9 @@ class Slacks:
             (-1 / unit, (rows, np.arange(len(rows)))), shape=(n_rows, len(rows))
         )
         b = np.where(loose, 0.0, lp.row_lower)
-        matrix = scipy.sparse.hstack([lp.A, block], format="csr")
-        self.lp = lp._derive(
-            c=np.concatenate([lp.c, np.zeros(len(rows))]),
-            rows=type(lp.rows)(matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]),
-            row_lower=b,
-            row_upper=b,
-            lower=np.concatenate([lp.lower, lp.row_lower[rows] * unit]),
-            upper=np.concatenate([lp.upper, lp.row_upper[rows] * unit]),
-        )
+        bounds = lp.row_lower[rows] * unit, lp.row_upper[rows] * unit
+        wider = lp._with_columns(block, np.zeros(len(rows)), *bounds)
+        self.lp = wider._derive(row_lower=b, row_upper=b)
 
     def extend(self, x: Vector, activity: Vector) -> Vector:
         """Return x followed by the slacks that match its row activities."""

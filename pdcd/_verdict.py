@@ -1,0 +1,111 @@
+"""Runs a problem to a verdict, which for an LP may be infeasible or unbounded."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from pdcd._monitor import Monitor
+from pdcd._run import Job, Run
+from pdcd._types import Vector
+from pdcd.problems.base import Certificate, Problem
+from pdcd.problems.lp import LinearProgram
+from pdcd.problems.rays import DualRays, PrimalRays, Rays, without_objective
+from pdcd.result import Status
+
+FIRST_LOOK = 64  # passes; before that, and while the error falls, no ray is looked for
+SEARCH_SPACING = 1.5  # a search may double the work so far; the next waits for this much more
+SEARCH_TOL = 1e-14
+
+_Outcome = tuple[Status, Certificate, Vector | None]
+
+
+@dataclass
+class Verdict:
+    """How a solve ended, with its best point and any ray."""
+
+    status: Status
+    best: Certificate
+    objective: float
+    ray: Vector | None = None
+
+
+def decide(problem: Problem, start: Certificate, job: Job, monitor: Monitor) -> Verdict:
+    """Solve the problem."""
+    if not isinstance(problem, LinearProgram):
+        run = Run(problem, start, job, monitor)
+        return Verdict(run.execute(), run.best, run.best.objective)
+    status, best, ray = _decide_lp(problem, start, job, monitor)
+    worst = -math.inf if problem.maximize else math.inf
+    objective = {Status.INFEASIBLE: worst, Status.UNBOUNDED: -worst}.get(status, best.objective)
+    return Verdict(status, best, objective, ray)
+
+
+def _decide_lp(lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor) -> _Outcome:
+    """Call a program unbounded only once both a ray and a feasible point are known."""
+    if lp._crossed:
+        monitor.record(start)
+        return Status.INFEASIBLE, start, None
+    status, best, ray = _hunt(lp, start, job, monitor)
+    if status is not Status.UNBOUNDED:
+        return status, best, ray
+    feasibility = without_objective(lp)
+    start = feasibility.certify(*lp.start())
+    status, found, other_ray = _hunt(feasibility, start, job, monitor.aside(math.inf))
+    if status is Status.OPTIMAL:
+        return Status.UNBOUNDED, lp.certify(found.x, found.y), ray
+    return status, best, other_ray
+
+
+def _hunt(lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor) -> _Outcome:
+    hunter = _Hunter(lp, start, job, monitor)
+    run = Run(lp, start, job, monitor, hunter.inspect)
+    status = run.execute()
+    return status, run.best, hunter.ray if status.definite else None
+
+
+class _Hunter:
+    """Watches a run for rays in the differences of its iterates.
+
+    Those differences seldom become exact enough for a proof. When one looks like a ray, the same
+    method solves, on a budget, a program whose optimum is that ray.
+    """
+
+    def __init__(self, lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor) -> None:
+        self._kinds = {Status.INFEASIBLE: DualRays(lp), Status.UNBOUNDED: PrimalRays(lp)}
+        self._job, self._monitor = job, monitor
+        self._previous, self._least_error = start, start.error
+        self._next_search = 0.0
+        self.ray: Vector | None = None
+
+    def inspect(self, point: Certificate) -> Status | None:
+        """Return the status that a ray proves. UNBOUNDED says nothing yet about feasibility."""
+        previous, stalled = self._previous, point.error > self._least_error / 2
+        self._previous, self._least_error = point, min(self._least_error, point.error)
+        if not stalled or self._monitor.passes < FIRST_LOOK:
+            return None
+        for status, rays in self._kinds.items():
+            moving, other = rays.split(point)
+            direction = moving - rays.split(previous)[0]
+            if rays.suspects(direction, other) and (self._found(rays, direction) or self._search(rays)):
+                return status
+        return None
+
+    def _found(self, rays: Rays, direction: Vector) -> bool:
+        self.ray = rays.confirm(direction)
+        return self.ray is not None
+
+    def _search(self, rays: Rays) -> bool:
+        if self._monitor.passes < self._next_search:
+            return False
+
+        def inspect(point: Certificate) -> Status | None:
+            return Status.OPTIMAL if self._found(rays, rays.split(point)[0]) else None
+
+        program, aside = rays.program(), self._monitor.aside(self._monitor.passes)
+        start = program.certify(*program.start())
+        run = Run(program, start, replace(self._job, tol=SEARCH_TOL), aside, inspect)
+        if run.execute() is Status.INTERRUPTED:
+            self._monitor.request_stop()
+        self._next_search = SEARCH_SPACING * self._monitor.passes
+        return self.ray is not None or self._found(rays, rays.split(run.best)[0])
