@@ -16,7 +16,7 @@ test: lint
 lint: $(VENV)/built $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(CYTHON)
+	$(BIN)/cython-lint $(CYTHON) $(wildcard examples/*.pyx)
 	$(BIN)/mypy
 
 benchmark: $(VENV)/built $(VENV)/dev
@@ -35,8 +35,9 @@ $(VENV)/installed: $(VENV)/pyvenv.cfg pyproject.toml
 	$(BIN)/pip install -q --no-build-isolation -e .
 	touch $@ $(VENV)/built
 
+# The test spares a second compilation straight after the one that installing does.
 $(VENV)/built: $(VENV)/installed setup.py pdcd/oracles/simd.h $(CYTHON)
-	test ! -n "$$(find $^ -newer $@)" || $(BIN)/python setup.py -q build_ext --inplace
+	test -z "$$(find $^ -newer $@)" || $(BIN)/python setup.py -q build_ext --inplace
 	touch $@
 
 $(VENV)/dev: $(VENV)/installed

@@ -87,7 +87,9 @@ class _Hunter:
         for status, rays in self._kinds.items():
             moving, other = rays.split(point)
             direction = moving - rays.split(previous)[0]
-            if rays.suspects(direction, other) and (self._found(rays, direction) or self._search(rays)):
+            if rays.suspects(direction, other) and (
+                self._found(rays, direction) or self._search(rays)
+            ):
                 return status
         return None
 

@@ -72,12 +72,16 @@ def main() -> None:
     arguments = _arguments()
     tol, limit = SUITES[arguments.suite]
     tol, limit = arguments.tol or tol, arguments.time_limit or limit
-    chosen = [case for case in cases(arguments.suite, arguments.data) if arguments.only in case.name]
+    chosen = [
+        case for case in cases(arguments.suite, arguments.data) if arguments.only in case.name
+    ]
     if not chosen:
         raise SystemExit(f"no problem of {arguments.suite} has {arguments.only!r} in its name")
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    versions = ", ".join(f"{name} {version(name)}" for name in ("pdcd-solvers", "ortools", "highspy"))
+    versions = ", ".join(
+        f"{name} {version(name)}" for name in ("pdcd-solvers", "ortools", "highspy")
+    )
     print(f"{arguments.suite}: tolerance {tol:g}, limit {limit:g} s; {_processor()}; {versions}\n")
     print(table.header(arguments.solvers), flush=True)
     rows = []

@@ -54,7 +54,9 @@ def random_lp(seed, n_rows=12, n_columns=20, density=0.5, *, standard=False, max
 
     def box(centre):
         kind = rng.choice(5, len(centre), p=[0.3, 0.3, 0.25, 0.1, 0.05])  # >=, <=, both, =, free
-        lower = np.where(np.isin(kind, (1, 4)), -INF, centre - rng.random(len(centre)) * (kind != 3))
+        lower = np.where(
+            np.isin(kind, (1, 4)), -INF, centre - rng.random(len(centre)) * (kind != 3)
+        )
         upper = np.where(np.isin(kind, (0, 4)), INF, centre + rng.random(len(centre)) * (kind != 3))
         return lower, upper
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from bench.program import kkt_error
 from helpers import INF, highs, optima, random_lp
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pdcd
@@ -54,8 +56,9 @@ def test_random_programs_agree_with_highs_in_objective_and_duals(method, seed):
         {"method": "pdhg", "preset": "paper"},
         {"method": "pdhg", "variant": "plain", "restart": "none"},
         {"method": "pdhg", "variant": "average", "restart": "adaptive"},
-        {"method": "pdhg", "column_weights": True},
-        {"method": "pdhg", "working_set": True},
+        {"method": "pdhg", "normalize": "pock-chambolle"},
+        {"method": "pdhg", "column_weights": False},
+        {"method": "pdhg", "working_set": False},
     ],
     ids=str,
 )
@@ -90,6 +93,7 @@ BY_HAND = {
     "a ray but no point": (LP([-1, 0], [[0, 1], [0, 1]], [2, -INF], [INF, 1]), "infeasible"),
     "huge solution": (LP([1], [[1]], 1e13, INF, lower=-INF), 1e13),
     "huge cost": (LP([-1e13], [[1]], -INF, 1), -1e13),
+    "a long way with y at rest": (LP([1e-5, 1e3], [[0, 1]], -INF, 1, [-1e6, 0]), -10),
     "wide costs": (LP([1, 1e8], [[1, 1]], 2, INF, upper=1), 1e8 + 1),
 }
 
@@ -140,7 +144,23 @@ def test_netlib_programs_reach_their_optima(data, method, name):
     assert result.objective == pytest.approx(float(optima()[path]["highs_objective"]), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["galenet", "itest2", "woodinfe", "bgdbg1"])
+@pytest.mark.parametrize("name", ["galenet", "itest2", "woodinfe", "bgdbg1", "box1", "chemcom"])
 def test_netlibs_infeasible_programs_are_recognised(data, name):
     lp = pdcd.read_mps(data / "infeasible" / f"{name}.mps.gz")
     assert pdcd.solve(lp, max_passes=ENOUGH).status == "infeasible"
+
+
+@pytest.mark.parametrize("method", METHODS)
+@given(seed=st.integers(0, 10**6))
+def test_small_integer_programs_get_the_status_that_highs_gives(method, seed):
+    rng = np.random.default_rng(seed)
+    m, n = rng.integers(1, 10, 2)
+    A, b = rng.integers(-3, 4, (m, n)) * (rng.random((m, n)) < 0.5), rng.integers(-3, 4, m)
+    row, column = rng.integers(0, 5, m), rng.integers(0, 4, n)
+    bounds = (np.where(row < 2, -INF, b), np.where(row > 2, INF, b))
+    bounds += (np.where(column == 0, -INF, 0), np.where(column == 1, 2, INF))
+    lp = LP(rng.integers(-2, 4, n), A, *bounds, maximize=seed % 3 == 0)
+    expected = "infeasible"
+    if highs(LP(np.zeros(n), A, *bounds)).status == "optimal":
+        expected = "optimal" if highs(lp).status == "optimal" else "unbounded"
+    assert pdcd.solve(lp, method, tol=1e-8, max_passes=ENOUGH).status == expected

@@ -68,7 +68,11 @@ def test_a_solution_file_of_version_1_opens(folder):
     ("flags", "model", "options"),
     [
         ("l1_svm --lam 0.5", pdcd.models.l1_svm, {"lam": 0.5}),
-        ("wasserstein_dro --rho 0.1 --kappa 2", pdcd.models.wasserstein_dro, {"rho": 0.1, "kappa": 2}),
+        (
+            "wasserstein_dro --rho 0.1 --kappa 2",
+            pdcd.models.wasserstein_dro,
+            {"rho": 0.1, "kappa": 2},
+        ),
     ],
 )
 def test_a_model_is_fitted_to_a_libsvm_file(run, folder, flags, model, options):
@@ -84,7 +88,11 @@ def test_a_limit_is_exit_code_1_and_infeasible_is_an_answer(run, folder):
     assert run("solve small.mps --max-passes 1")[0] == 1
     (folder / "none.mps").write_text(SMALL_MPS.replace(" 9.0", "-9.0"))
     code, out, _ = run("solve none.mps --json --output out.json")
-    assert (code, json.loads(out)["status"], json.loads(out)["objective"]) == (0, "infeasible", None)
+    assert (code, json.loads(out)["status"], json.loads(out)["objective"]) == (
+        0,
+        "infeasible",
+        None,
+    )
     assert json.loads((folder / "out.json").read_text())["ray"]["wood"] > 0
 
 
@@ -125,13 +133,17 @@ def test_bad_input_is_one_line_and_exit_code_2(run, line, cause):
 def test_list_shows_methods_and_their_options(run):
     names = [line.split()[0] for line in run("list")[1].splitlines()]
     assert {"clvr", "pdhg"} <= set(names)
-    assert ["step", "0.9", "0.5"] in [line.split()[:3] for line in run("list clvr")[1].splitlines()]
+    assert ["step", "0.97", "0.5"] in [
+        line.split()[:3] for line in run("list clvr")[1].splitlines()
+    ]
 
 
 @posix_only
 def test_ctrl_c_is_exit_code_130_and_keeps_the_best_point(folder):
     (folder / "slow.mps").write_text(SMALL_MPS)
-    flags = "solve slow.mps --tol 0 --option step=1e-12 --option restart=none --json --output out.json"
+    flags = (
+        "solve slow.mps --tol 0 --option step=1e-12 --option restart=none --json --output out.json"
+    )
     with subprocess.Popen(
         [*COMMAND, *flags.split()],
         stdout=subprocess.PIPE,

@@ -9,6 +9,7 @@ from pdcd.algorithms.clvr import CLVR
 from pdcd.oracles.packed import simd_available
 from pdcd.oracles.sampling import Random, Sampler
 
+STEP = CLVR.options["step"].default
 FORMS = {
     "plain": {"lazy": False},
     "lazy": {"packed": False, "average": "exact"},
@@ -58,7 +59,7 @@ def test_the_exact_average_is_right_when_asked_for_only_at_the_end(form):
     draws, _ = replay(0, 40, 30, "shuffle")
     for _ in draws:
         method.advance(1)
-    *_, (*_, x_mean, y_mean) = listings.clvr(lp, x0, y0, 1.0, 0.9, 1, draws)
+    *_, (*_, x_mean, y_mean) = listings.clvr(lp, x0, y0, 1.0, STEP, 1, draws)
     assert_allclose(np.concatenate(method.average()), np.concatenate([x_mean, -y_mean]), atol=1e-9)
 
 
@@ -69,8 +70,10 @@ def test_the_sampled_average_takes_one_iterate_from_each_pass(packed):
     draws, sampled = replay(1, 12, 6, "shuffle")
     for _ in draws:
         method.advance(1)
-    iterates = [x for x, *_ in listings.clvr(lp, *lp.start(), 1.0, 0.9, 1, draws)]
-    assert_allclose(method.average()[0], np.mean([iterates[k] for k in sampled], axis=0), atol=1e-10)
+    iterates = [x for x, *_ in listings.clvr(lp, *lp.start(), 1.0, STEP, 1, draws)]
+    assert_allclose(
+        method.average()[0], np.mean([iterates[k] for k in sampled], axis=0), atol=1e-10
+    )
 
 
 def test_iterates_do_not_depend_on_how_the_work_is_sliced():

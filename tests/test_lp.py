@@ -54,7 +54,10 @@ def test_a_point_that_is_not_finite_has_no_certificate(bad):
         A.astype(np.int8),
         np.asfortranarray(A, dtype=np.float32),
         np.repeat(A, 2, axis=1)[:, ::2],
-        *(scipy.sparse.coo_array(A).asformat(f) for f in ("csr", "csc", "lil", "dok", "bsr", "dia")),
+        *(
+            scipy.sparse.coo_array(A).asformat(f)
+            for f in ("csr", "csc", "lil", "dok", "bsr", "dia")
+        ),
         scipy.sparse.csr_matrix(A),
         scipy.sparse.csr_array(([1, 1, 1, 4, 3, 0], [2, 0, 2, 2, 1, 0], [0, 3, 6]), shape=(2, 3)),
     ],

@@ -315,6 +315,7 @@ cdef class CLVR(PrimalDualMethod):
     paper = {
         "slacks": True,
         "packed": False,
+        "simd": False,
         "step": 0.5,
         "sampling": "uniform",
         "ruiz": 0,

@@ -38,7 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--max-passes", type=float, metavar="N", help="stop after N passes over the matrix")
     add("--seed", type=int, default=0, help="seed of the random draws (default: 0)")
     add("--preset", choices=PRESETS, default="default", help="'paper' runs the published method")
-    add("--option", action="append", default=[], metavar="NAME=VALUE", help="see 'pdcd list METHOD'")
+    add(
+        "--option", action="append", default=[], metavar="NAME=VALUE", help="see 'pdcd list METHOD'"
+    )
     add("--warm-start", metavar="FILE", help="start from a file that --output wrote")
     add("--output", metavar="FILE", help="write the solution, with names, as JSON")
     add("--json", action="store_true", help="print the outcome as one JSON object")

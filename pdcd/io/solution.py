@@ -42,7 +42,9 @@ def write_solution(path: FilePath, lp: LinearProgram, result: Result) -> None:
         document["weights"] = lp.weights(result.x).tolist()
     document["variables"], document["duals"] = _named(columns, result.x), _named(rows, result.y)
     if result.ray is not None:
-        document["ray"] = _named(rows if result.status is Status.INFEASIBLE else columns, result.ray)
+        document["ray"] = _named(
+            rows if result.status is Status.INFEASIBLE else columns, result.ray
+        )
     text = json.dumps(document, indent=1, ensure_ascii=False, default=str)
     _write_whole(Path(path), text + "\n")
 

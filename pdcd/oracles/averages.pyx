@@ -28,7 +28,8 @@ cdef class RampAverage:
             leaves = clip(floor((column.u - late) / slope), enters, k)
         if enters > start:
             self.total[j] += (enters - start) * early
-        self.total[j] += (leaves - enters) * value_at(&column, self.tick * (enters + 1 + leaves) / 2)
+        cdef double middle = (enters + 1 + leaves) / 2
+        self.total[j] += (leaves - enters) * value_at(&column, middle * self.tick)
         if k > leaves:
             self.total[j] += (k - leaves) * late
         self.counted[j] = k

@@ -24,11 +24,12 @@ cdef inline double support(double multiplier, double lower, double upper) noexce
 
 
 def evaluate(lp, const double[::1] x_given, const double[::1] y_given):
-    """Return the vectors of an LPCertificate, the two objectives, and whether the point is finite."""
+    """Return the vectors of an LPCertificate, both objectives, and whether x and y are finite."""
     cdef SparseRows A = lp.rows
     require_length(x_given, A.n_columns, "x")
     require_length(y_given, A.n_rows, "y")
-    cdef const double[::1] c = lp.c, l = lp.lower, u = lp.upper, L = lp.row_lower, U = lp.row_upper
+    cdef const double[::1] c = lp.c, lower = lp.lower, upper = lp.upper
+    cdef const double[::1] L = lp.row_lower, U = lp.row_upper
     cdef double sense = -1 if lp.maximize else 1
     by_column = np.empty(A.n_columns), np.array(lp.c), np.empty(A.n_columns)
     by_row = np.empty(A.n_rows), np.empty(A.n_rows), np.empty(A.n_rows)
@@ -42,7 +43,7 @@ def evaluate(lp, const double[::1] x_given, const double[::1] y_given):
     with nogil:
         for j in range(A.n_columns):
             finite &= x_given[j] - x_given[j] == 0
-            x[j] = clip(x_given[j], l[j], u[j])
+            x[j] = clip(x_given[j], lower[j], upper[j])
             primal += c[j] * x[j]
         for i in range(A.n_rows):
             finite &= y_given[i] - y_given[i] == 0
@@ -55,7 +56,7 @@ def evaluate(lp, const double[::1] x_given, const double[::1] y_given):
                 add_row(row, -y[i], &reduced[0])
                 dual += support(multiplier, L[i], U[i])
         for j in range(A.n_columns):
-            multiplier = allowed(sense * reduced[j], l[j], u[j])
+            multiplier = allowed(sense * reduced[j], lower[j], upper[j])
             column_violation[j] = reduced[j] - sense * multiplier
-            dual += support(multiplier, l[j], u[j])
+            dual += support(multiplier, lower[j], upper[j])
     return by_column, by_row, primal, sense * dual, finite

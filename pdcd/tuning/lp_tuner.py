@@ -67,7 +67,9 @@ class LPTuner(Tuner[LPCertificate]):
         before, layout = view.origin, self._everything
         now = self._whole.certify(*view.lift_whole(end)) if self._slacks else lifted
         if self._weights:
-            layout = self._rescaled(self._weights.update(now.x - before.x, now.y - before.y, passes))
+            layout = self._rescaled(
+                self._weights.update(now.x - before.x, now.y - before.y, passes)
+            )
         if self._working_set:
             rows, columns = map(np.flatnonzero, self._working_set.select(before, now))
             layout = replace(layout, rows=rows, columns=columns)

@@ -35,7 +35,7 @@ class Never:
         return math.inf
 
     def choose(self, candidates: Sequence[Certificate]) -> Certificate:
-        """Return the point to report and restart from: the last iterate or, after it, the average."""
+        """Return the point to report and restart from, of the last iterate and any average."""
         return min(candidates, key=lambda point: point.weighted_error(self.primal_weight))
 
     def due(self, point: Certificate, passes: float) -> bool:

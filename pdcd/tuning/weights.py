@@ -14,6 +14,7 @@ from pdcd.tuning.scaling import inverse_root
 # A restart moves each weight this share of the way to its target, in logarithms.
 OVERALL_PULL = 0.7
 COLUMN_PULL = 0.35
+ONE_SIDED = 4.0  # when only x or only y moved, its step grows by this factor
 FLOOR = 3e-3  # of the mean, added to both sides of a column's ratio
 TRUST_PASSES = 500  # the floors follow weights that have lasted about this long
 WEIGHT_RANGE = (1e-30, 1e30)
@@ -21,9 +22,12 @@ WEIGHT_RANGE = (1e-30, 1e30)
 
 def next_primal_weight(weight: float, primal_move: float, dual_move: float) -> float:
     """Move towards the ratio of the last cycle's movements."""
-    if not (0 < primal_move < math.inf and 0 < dual_move < math.inf):
+    if not 0 < primal_move + dual_move < math.inf:
         return weight
-    moved: float = weight ** (1 - OVERALL_PULL) * (dual_move / primal_move) ** OVERALL_PULL
+    if primal_move == 0 or dual_move == 0:
+        moved = weight * ONE_SIDED if dual_move else weight / ONE_SIDED
+    else:
+        moved = weight ** (1 - OVERALL_PULL) * (dual_move / primal_move) ** OVERALL_PULL
     return min(max(moved, WEIGHT_RANGE[0]), WEIGHT_RANGE[1])
 
 

@@ -30,7 +30,9 @@ def judge(answer: Answer, lp: Program, optimum: float | None, tol: float, limit:
         error, objective = kkt_error(lp, answer.x, answer.y), float(lp.c @ answer.x) + lp.offset
     optimal = answer.status == "optimal"
     solved = optimal and answer.seconds <= limit
-    false = answer.status in ("infeasible", "unbounded") or (optimal and not error <= tol * ROUNDING)
+    false = answer.status in ("infeasible", "unbounded") or (
+        optimal and not error <= tol * ROUNDING
+    )
     off = math.nan if optimum is None else abs(objective - optimum) / (1 + abs(optimum))
     seconds = answer.seconds if solved else limit
     return Outcome(answer.status, seconds, solved, error, objective, false, off)
@@ -48,7 +50,9 @@ def row(name: str, nnz: int, outcomes: dict[str, Outcome], limit: float) -> str:
         for o in outcomes.values()
     ]
     lead = _lead(outcomes)
-    return _line([name, f"{nnz:,}", *cells, f"{first.objective:.8g}", f"{lead:.3g}x" if lead else ""])
+    return _line(
+        [name, f"{nnz:,}", *cells, f"{first.objective:.8g}", f"{lead:.3g}x" if lead else ""]
+    )
 
 
 def summary(table: list[dict[str, Outcome]]) -> str:

@@ -1,0 +1,127 @@
+"""The driver's switches, seen from a method's side."""
+
+import numpy as np
+import pytest
+from helpers import INF, highs, random_lp
+from numpy.testing import assert_allclose
+
+import pdcd
+from pdcd import registry
+from pdcd.algorithms.clvr import CLVR
+from pdcd.oracles.spectral import spectral_norm
+from pdcd.tuning import lp_tuner, weights
+from pdcd.tuning.scaling import equilibrate
+from pdcd.tuning.working_set import WorkingSet
+
+
+@pytest.fixture
+def views(monkeypatch):
+    """Collects the problems that CLVR is handed."""
+    seen = []
+
+    class Spy(CLVR):
+        def __init__(self, problem, random, **options):
+            seen.append(problem)
+            super().__init__(problem, random, **options)
+
+    monkeypatch.setattr(registry, "load", lambda name: Spy)
+    return seen
+
+
+def rescaled(lp, decades, seed=0):
+    rng = np.random.default_rng(seed)
+    R, C = (10 ** rng.uniform(-decades, decades, size) for size in lp.shape)
+    A = R[:, None] * lp.A.toarray() * C
+    return pdcd.LinearProgram(
+        lp.c * C, A, lp.row_lower * R, lp.row_upper * R, lp.lower / C, lp.upper / C
+    )
+
+
+def test_ruiz_evens_out_rows_and_columns_and_pock_chambolle_bounds_the_norm():
+    lp = rescaled(random_lp(0), 3)
+    for pock_chambolle in (False, True):
+        R, C = equilibrate(lp.rows, 20, pock_chambolle)
+        A = np.abs(R[:, None] * lp.A.toarray() * C)
+        if pock_chambolle:
+            assert 0.9 < np.linalg.norm(A, 2) <= 1 + 1e-12
+        else:
+            assert_allclose(np.concatenate([A.max(axis=0), A.max(axis=1)]), 1, atol=2e-3)
+
+
+def test_the_paper_preset_shows_one_program_of_equations_with_unit_rows(views):
+    lp = random_lp(0)
+    pdcd.solve(lp, preset="paper")
+    (view,) = views
+    assert view.shape == (12, 20 + np.sum(lp.row_lower != lp.row_upper))
+    assert_allclose(view.row_lower, view.row_upper)
+    assert_allclose(np.linalg.norm(view.A.toarray(), axis=1), 1)
+
+
+def test_the_working_set_shrinks_a_sparse_svm_and_keeps_its_answer(views):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 200))
+    lp = pdcd.models.l1_svm(X, X[:, 0] + X[:, 1] > 0, lam=10.0)
+    result = pdcd.solve(lp, tol=1e-8)
+    assert result.objective == pytest.approx(lp.c @ highs(lp).x, rel=1e-6)
+    assert views[0].nnz == lp.nnz > 10 * views[-1].nnz
+    assert spectral_norm(views[-1].rows) >= 1
+
+
+def test_only_what_rests_with_a_safe_margin_is_left_out():
+    lp = pdcd.LinearProgram([5, 1, 5], np.eye(3), -INF, [100, 100, 1.5])
+    before, now = lp.certify([0, 0, 0], [0, -1, 0]), lp.certify([0, 0, 1], [0, 0, 0])
+    rows, columns = WorkingSet(lp).select(before, now)
+    assert list(rows) == [False, False, True]  # the last one's slack is within its change
+    assert list(columns) == [False, True, True]  # so is the second's cost; the last is not at 0
+
+
+def test_a_wrong_working_set_cannot_give_a_wrong_answer(monkeypatch):
+    select, calls = WorkingSet.select, []
+
+    def careless(self, before, now):
+        calls.append(now)
+        rows, columns = select(self, before, now)
+        return (rows, columns) if len(calls) > 4 else (np.zeros_like(rows), columns)
+
+    monkeypatch.setattr(WorkingSet, "select", careless)
+    lp = random_lp(1)
+    result = pdcd.solve(lp, tol=1e-9, max_passes=1e6)
+    assert result.objective == pytest.approx(lp.c @ highs(lp).x, abs=1e-6)
+
+
+def test_column_weights_settle_where_the_bound_is_least(monkeypatch):
+    monkeypatch.setattr(weights, "FLOOR", 1e-12)
+    lp, rng = random_lp(2), np.random.default_rng(0)
+    dx, dy = rng.normal(size=20), rng.normal(size=12)
+    learner = weights.ColumnWeights(lp.rows, np.ones(20), spread=1e6)
+    for _ in range(60):
+        u = learner.update(dx, dy, passes=1) ** 2
+    best = np.abs(dx) / np.sqrt(dy**2 @ lp.A.toarray() ** 2)
+    assert_allclose(u, best / np.exp(np.log(best).mean()), rtol=1e-6)
+
+
+def test_the_run_falls_back_when_the_weights_go_wrong(monkeypatch):
+    rng, retreat, retreats = np.random.default_rng(0), lp_tuner.LPTuner.retreat, []
+
+    def wild(self, dx, dy, passes):
+        return 10 ** rng.uniform(-150, 150, len(dx))
+
+    def counted(self):
+        retreats.append(self)
+        return retreat(self)
+
+    monkeypatch.setattr(weights.ColumnWeights, "update", wild)
+    monkeypatch.setattr(lp_tuner.LPTuner, "retreat", counted)
+    bounded = random_lp(3, standard=True)
+    result = pdcd.solve(bounded, tol=1e-8, max_passes=2e6)
+    assert (result.status, len(retreats)) == ("optimal", len(lp_tuner.SPREADS))
+    assert result.objective == pytest.approx(bounded.c @ highs(bounded).x, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["clvr", "pdhg"])
+@pytest.mark.parametrize("seed", range(5))
+def test_units_six_decades_apart_do_not_change_the_answer(method, seed):
+    lp = random_lp(seed, 20, 30, density=0.2)
+    result = pdcd.solve(rescaled(lp, 3, seed), method, tol=1e-10, max_passes=1e6)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(lp.c @ highs(lp).x, abs=1e-4)
