@@ -14,7 +14,7 @@ from pdcd.tuning.scaling import inverse_root
 # A restart moves each weight this share of the way to its target, in logarithms.
 OVERALL_PULL = 0.7
 COLUMN_PULL = 0.35
-ONE_SIDED = 4.0  # when only x or only y moved, its step grows by this factor
+LARGEST_JUMP = 10.0  # of the primal weight, since a side at rest moves by rounding alone
 FLOOR = 3e-3  # of the mean, added to both sides of a column's ratio
 TRUST_PASSES = 500  # the floors follow weights that have lasted about this long
 WEIGHT_RANGE = (1e-30, 1e30)
@@ -24,11 +24,9 @@ def next_primal_weight(weight: float, primal_move: float, dual_move: float) -> f
     """Move towards the ratio of the last cycle's movements."""
     if not 0 < primal_move + dual_move < math.inf:
         return weight
-    if primal_move == 0 or dual_move == 0:
-        moved = weight * ONE_SIDED if dual_move else weight / ONE_SIDED
-    else:
-        moved = weight ** (1 - OVERALL_PULL) * (dual_move / primal_move) ** OVERALL_PULL
-    return min(max(moved, WEIGHT_RANGE[0]), WEIGHT_RANGE[1])
+    factor = (dual_move / primal_move / weight) ** OVERALL_PULL if primal_move else math.inf
+    factor = min(max(factor, 1 / LARGEST_JUMP), LARGEST_JUMP)
+    return min(max(weight * factor, WEIGHT_RANGE[0]), WEIGHT_RANGE[1])
 
 
 class ColumnWeights:
