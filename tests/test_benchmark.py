@@ -13,7 +13,7 @@ def test_a_false_claim_is_caught_and_a_late_answer_costs_the_limit():
     true = highs(lp)
 
     def judge(status, seconds, x):
-        outcome = table.judge(Answer(status, seconds, x, true.y), lp, None, 1e-6, 3.0)
+        outcome = table.judge(Answer(status, seconds, x, true.y), lp, 0.0, 1e-6, 3.0)
         return outcome.false_status, outcome.seconds
 
     assert judge("optimal", 1.0, true.x) == (False, 1.0)

@@ -15,23 +15,29 @@ from bench.program import Program
 SUITES = {"learning": (1e-4, 60.0), "netlib": (1e-6, 3.0), "large": (1e-4, 30.0)}
 
 # Data set: (labels above this are one class, rows to unit length, the SVM's lam).
-LEARNING = {"a9a": (0, False, 1.0), "news20": (10, True, 0.1), "usps": (5, False, 1.0)}
+LEARNING = {"a9a": (0, False, 1.0), "news20": (11, True, 0.1), "usps": (5, False, 1.0)}
+# HiGHS's optima where it finishes, else first-order solves to a KKT error of 1e-6.
+OPTIMA = {
+    "a9a": {"DRO": 0.5268307, "L1-SVM": 11458.742978},
+    "news20": {"DRO": 0.1008786, "L1-SVM": 466.3624},
+    "usps": {"DRO": 0.471134, "L1-SVM": 1648.88815},
+}
 
 
 @dataclass
 class Case:
     name: str
     load: Callable[[], Program]
-    optimum: float | None = None
+    optimum: float
 
 
 def cases(suite: str, data: Path) -> list[Case]:
     """Return the suite's problems. All of them have an optimum."""
     if suite == "learning":
         return [
-            Case(f"{name} {model}", partial(_learning, data, name, model))
+            Case(f"{name} {model}", partial(_learning, data, name, model), optimum)
             for name in LEARNING
-            for model in ("DRO", "L1-SVM")
+            for model, optimum in OPTIMA[name].items()
         ]
     with open(data / "optima.csv", newline="") as table:
         rows = [row for row in csv.DictReader(table) if row["path"].startswith(f"{suite}/")]

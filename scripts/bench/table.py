@@ -24,7 +24,7 @@ class Outcome:
     objective_error: float
 
 
-def judge(answer: Answer, lp: Program, optimum: float | None, tol: float, limit: float) -> Outcome:
+def judge(answer: Answer, lp: Program, optimum: float, tol: float, limit: float) -> Outcome:
     error = objective = math.nan
     if answer.x is not None and answer.y is not None and len(answer.x) == len(lp.c):
         error, objective = kkt_error(lp, answer.x, answer.y), float(lp.c @ answer.x) + lp.offset
@@ -33,7 +33,7 @@ def judge(answer: Answer, lp: Program, optimum: float | None, tol: float, limit:
     false = answer.status in ("infeasible", "unbounded") or (
         optimal and not error <= tol * ROUNDING
     )
-    off = math.nan if optimum is None else abs(objective - optimum) / (1 + abs(optimum))
+    off = abs(objective - optimum) / (1 + abs(optimum))
     seconds = answer.seconds if solved else limit
     return Outcome(answer.status, seconds, solved, error, objective, false, off)
 
