@@ -5,6 +5,7 @@ from pdcd.driver import solve
 from pdcd.io.libsvm import read_libsvm
 from pdcd.io.mps import read_mps
 from pdcd.io.solution import read_solution, write_solution
+from pdcd.io.text import FileFormatError
 from pdcd.method import PrimalDualMethod
 from pdcd.options import Option
 from pdcd.problems.lp import LinearProgram
@@ -14,6 +15,7 @@ from pdcd.result import Progress, Record, Result, Status
 __version__ = "0.1.0"
 
 __all__ = [
+    "FileFormatError",
     "LinearProgram",
     "Option",
     "PrimalDualMethod",

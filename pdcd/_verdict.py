@@ -16,6 +16,7 @@ from pdcd.result import Status
 FIRST_LOOK = 64  # passes; before that, and while the error falls, no ray is looked for
 SEARCH_SPACING = 1.5  # a search may double the work so far; the next waits for this much more
 SEARCH_TOL = 1e-14
+FEASIBLE = 1e-10  # the error of the point behind an unbounded status, whatever the user's tol
 
 _Outcome = tuple[Status, Certificate, Vector | None]
 
@@ -51,7 +52,8 @@ def _decide_lp(lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor
         return status, best, ray
     feasibility = without_objective(lp)
     start = feasibility.certify(*lp.start())
-    status, found, other_ray = _hunt(feasibility, start, job, monitor.aside(math.inf))
+    strict = replace(job, tol=FEASIBLE)
+    status, found, other_ray = _hunt(feasibility, start, strict, monitor.aside(math.inf))
     if status is Status.OPTIMAL:
         return Status.UNBOUNDED, lp.certify(found.x, found.y), ray
     return status, best, other_ray

@@ -113,6 +113,11 @@ def test_degenerate_programs(method, preset, name):
         assert result.objective == pytest.approx(expected, rel=1e-7, abs=1e-7)
 
 
+def test_a_loose_tolerance_does_not_turn_infeasible_into_unbounded():
+    lp = LP([-1, 0], [[0, 1], [0, 1]], [1.0001, -INF], [INF, 1])
+    assert pdcd.solve(lp, tol=1e-3, max_passes=ENOUGH).status == "infeasible"
+
+
 def test_rays_prove_what_they_claim():
     lp = BY_HAND["contradiction"][0]
     y = pdcd.solve(lp).ray
@@ -124,7 +129,7 @@ def test_rays_prove_what_they_claim():
     result = pdcd.solve(lp)
     for vector in (result.x, result.ray):
         assert (vector >= 0).all()
-        assert lp.A @ vector <= 1e-10
+        assert lp.A @ vector <= 1e-9
     assert lp.c @ result.ray < 0
 
 

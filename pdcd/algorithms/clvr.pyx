@@ -13,6 +13,7 @@ from pdcd.options import Option
 from pdcd.oracles.packed import aligned_table
 from pdcd.oracles.spectral import largest_block_norm
 from pdcd.problems.lp import LinearProgram
+from pdcd.tuning.presets import CLVR_EXPERIMENTS
 
 from pdcd.method cimport PrimalDualMethod
 from pdcd.oracles.averages cimport RampAverage
@@ -75,7 +76,8 @@ cdef class _Loop:
         self.box, self.c, self.n, self.d = saddle.primal, saddle.c, bounds.size, len(saddle.c)
         self.block_size, self.m = block_size, max(1, (self.n + block_size - 1) // block_size)
         self.a = step / self.m
-        self.table = aligned_table(self.n + 1, sizeof(Constraint) // sizeof(double))
+        # One spare row, empty, so that a matrix with no rows has a block to draw.
+        self.table = aligned_table(self.n + 1, sizeof(Constraint))
         self.constraints = <Constraint*>&self.table[0, 0]
         for i in range(self.n):
             self.constraints[i].row = row_of(saddle.A, i)
@@ -224,7 +226,7 @@ cdef class _Packed(_Loop):
 
     cdef start(self, x0, const double[::1] y0, z0):
         _Loop.start(self, x0, y0, z0)
-        table = aligned_table(self.d, sizeof(Column) // sizeof(double))
+        table = aligned_table(self.d, sizeof(Column))
         np.stack([x0, z0 + self.c, self.box.lower, self.box.upper], axis=1, out=table)
         self.column_table = table
         self.columns = <Column*>&self.column_table[0, 0]
@@ -251,11 +253,13 @@ cdef class _Packed(_Loop):
         return entries
 
     cdef inline count_t read(self, Constraint* it, const Weights* w, Row soon) noexcept nogil:
+        """Lines 13 to 16 and 19, for one row."""
         cdef double t = w.A * self.per_gamma
         dual_step(it, packed_dot(it.row, self.columns, t, self.avx2, soon), w)
         return work_of(it.row)
 
     cdef inline count_t write(self, Constraint* it, const Weights* w) noexcept nogil:
+        """Lines 17 and 18, for one row."""
         cdef Py_ssize_t p
         if it.dy == 0:
             return 0
@@ -274,7 +278,7 @@ cdef class _Packed(_Loop):
             prefetch(&self.columns[row.indices[row.length - 1]])
 
     cdef void add_next_x(self, double* out) noexcept nogil:
-        cdef double t = (self.k + 1) * self.a / self.gamma
+        cdef double t = (self.k + 1) * self.a * self.per_gamma
         cdef Py_ssize_t j
         for j in range(self.d):
             out[j] += value_at(&self.columns[j], t)
@@ -312,19 +316,7 @@ cdef class CLVR(PrimalDualMethod):
         "block_size": Option(1, "consecutive rows per block", maximum=2**31 - 1),
     }
     defaults = {"column_weights": True, "working_set": True}
-    paper = {
-        "slacks": True,
-        "packed": False,
-        "simd": False,
-        "step": 0.5,
-        "sampling": "uniform",
-        "ruiz": 0,
-        "restart": "lpmetric",
-        "primal_weight": 1.0,
-        "adapt_weight": False,
-        "column_weights": False,
-        "working_set": False,
-    }
+    paper = CLVR_EXPERIMENTS | {"packed": False, "simd": False, "step": 0.5, "sampling": "uniform"}
 
     cdef Saddle saddle
     cdef _Loop loop

@@ -8,6 +8,7 @@ import numpy as np
 from pdcd.options import Option
 from pdcd.oracles.spectral import spectral_norm
 from pdcd.problems.lp import LinearProgram
+from pdcd.tuning.presets import CLVR_EXPERIMENTS
 
 from libc.math cimport sqrt
 
@@ -29,16 +30,7 @@ cdef class PDHG(PrimalDualMethod):
         "step": Option(0.998, "sqrt(tau sigma) |A|; convergence needs less than 1"),
     }
     defaults = {"restart": "residual", "column_weights": True, "working_set": True}
-    paper = {
-        "variant": "average",
-        "slacks": True,
-        "ruiz": 0,
-        "restart": "lpmetric",
-        "primal_weight": 1.0,
-        "adapt_weight": False,
-        "column_weights": False,
-        "working_set": False,
-    }
+    paper = CLVR_EXPERIMENTS | {"variant": "average"}
 
     cdef Saddle saddle
     cdef const double[::1] c
