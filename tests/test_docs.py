@@ -1,0 +1,37 @@
+"""The docs' code runs, and their tables of options match the code."""
+
+import re
+import runpy
+
+import pytest
+from helpers import ROOT
+
+import pdcd
+from pdcd.tuning.switches import declared_options
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SNIPPETS = {
+    f"{page.name}-{number}": code
+    for page in PAGES
+    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
+}
+
+
+@pytest.mark.parametrize("name", SNIPPETS)
+def test_a_snippet_runs_and_its_own_assertions_hold(name):
+    assert "assert " in SNIPPETS[name]
+    exec(SNIPPETS[name], {})
+
+
+@pytest.mark.parametrize("name", ["clvr", "pdhg"])
+def test_every_option_is_documented(name):
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    method = pdcd.methods()[name]
+    assert [key for key in declared_options(method, method.problems) if f"| `{key}` |" not in text] == []
+
+
+def test_the_demo_trains_good_classifiers(capsys):
+    runpy.run_path(str(ROOT / "examples" / "demo.py"))
+    accuracies = re.findall(r"optimal in .* accuracy (\S+)%", capsys.readouterr().out)
+    assert len(accuracies) == 3
+    assert min(map(float, accuracies)) > 90
