@@ -27,7 +27,9 @@ def test_a_snippet_runs_and_its_own_assertions_hold(name):
 def test_every_option_is_documented(name):
     text = "".join(page.read_text("utf-8") for page in PAGES)
     method = pdcd.methods()[name]
-    assert [key for key in declared_options(method, method.problems) if f"| `{key}` |" not in text] == []
+    assert [
+        key for key in declared_options(method, method.problems) if f"| `{key}` |" not in text
+    ] == []
 
 
 def test_the_demo_trains_good_classifiers(capsys):
