@@ -16,7 +16,7 @@ test: lint
 lint: $(VENV)/built $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(CYTHON) $(wildcard examples/*.pyx)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON) $(wildcard examples/*.pyx)
 	$(BIN)/mypy
 
 benchmark: $(VENV)/built $(VENV)/dev
@@ -30,20 +30,20 @@ requirements = $(BIN)/python -c 'import tomllib; \
 	toml = tomllib.load(open("pyproject.toml", "rb")); print(*$(1), sep="\n")'
 
 $(VENV)/installed: $(VENV)/pyvenv.cfg pyproject.toml
-	$(call requirements,toml["build-system"]["requires"]) | $(BIN)/pip install -q -r /dev/stdin
+	@$(call requirements,toml["build-system"]["requires"]) | $(BIN)/pip install -q -r /dev/stdin
 	@echo "Compiling the kernels, which takes a minute or two."
 	$(BIN)/pip install -q --no-build-isolation -e .
-	touch $@ $(VENV)/built
+	@touch $@ $(VENV)/built
 
 # The test spares a second compilation straight after the one that installing does.
 $(VENV)/built: $(VENV)/installed setup.py pdcd/oracles/simd.h $(CYTHON)
-	test -z "$$(find $^ -newer $@)" || $(BIN)/python setup.py -q build_ext --inplace
-	touch $@
+	@test -z "$$(find $^ -newer $@)" || $(BIN)/python setup.py -q build_ext --inplace
+	@touch $@
 
 $(VENV)/dev: $(VENV)/installed
-	$(call requirements,toml["project"]["optional-dependencies"]["dev"]) \
+	@$(call requirements,toml["project"]["optional-dependencies"]["dev"]) \
 		| $(BIN)/pip install -q -r /dev/stdin
-	touch $@
+	@touch $@
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
