@@ -37,7 +37,7 @@ def decide(problem: Problem, start: Certificate, job: Job, monitor: Monitor) -> 
         run = Run(problem, start, job, monitor)
         return Verdict(run.execute(), run.best, run.best.objective)
     status, best, ray = _decide_lp(problem, start, job, monitor)
-    worst = -math.inf if problem.maximize else math.inf
+    worst = problem._sense * math.inf
     objective = {Status.INFEASIBLE: worst, Status.UNBOUNDED: -worst}.get(status, best.objective)
     return Verdict(status, best, objective, ray)
 

@@ -30,7 +30,7 @@ def evaluate(lp, const double[::1] x_given, const double[::1] y_given):
     require_length(y_given, A.n_rows, "y")
     cdef const double[::1] c = lp.c, lower = lp.lower, upper = lp.upper
     cdef const double[::1] L = lp.row_lower, U = lp.row_upper
-    cdef double sense = -1 if lp.maximize else 1
+    cdef double sense = lp._sense
     by_column = np.empty(A.n_columns), np.array(lp.c), np.empty(A.n_columns)
     by_row = np.empty(A.n_rows), np.empty(A.n_rows), np.empty(A.n_rows)
     cdef double[::1] x, reduced, column_violation, y, activity, row_violation

@@ -163,6 +163,11 @@ class LinearProgram(Problem):
         """The names given, or x0, x1, ..."""
         return self._column_names or tuple(f"x{j}" for j in range(self.shape[1]))
 
+    @property
+    def _sense(self) -> float:
+        """The factor that makes the objective one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
     @cached_property
     def _norms(self) -> tuple[float, float]:
         """|b| and |c|, where b is the larger finite bound of each row."""
@@ -174,9 +179,8 @@ class LinearProgram(Problem):
 
     def saddle(self) -> Saddle:
         """Return the program as a minimisation in the papers' form, where y has the other sign."""
-        sense = -1.0 if self.maximize else 1.0
         primal, dual = Box(self.lower, self.upper), BoxSupport(self.row_lower, self.row_upper)
-        return Saddle(self.rows, sense * self.c, primal, dual, -sense)
+        return Saddle(self.rows, self._sense * self.c, primal, dual, -self._sense)
 
     def certify(self, x: ArrayLike, y: ArrayLike) -> LPCertificate:
         by_column, by_row, primal, dual, finite = _kkt.evaluate(

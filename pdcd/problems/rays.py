@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
@@ -37,7 +38,7 @@ class Rays(ABC):
     """Tests directions for one of the two kinds of ray."""
 
     def __init__(self, lp: LinearProgram) -> None:
-        self.lp, self.sense = lp, -1.0 if lp.maximize else 1.0
+        self.lp = lp
 
     @abstractmethod
     def split(self, point: Certificate) -> tuple[Vector, Vector]:
@@ -89,16 +90,22 @@ class DualRays(Rays):
         lp, size = self.lp, 2 * self.lp.shape[0]
         lengths = np.sqrt(row_squares(lp.rows, np.ones(lp.shape[1])))
         give = scipy.sparse.diags_array(np.where(lengths > 0, lengths, 1.0))
-        return without_objective(lp)._with_columns(
+        return self._homogeneous._with_columns(
             scipy.sparse.hstack([give, -give]),
-            np.full(size, self.sense),
+            np.full(size, self.lp._sense),
             np.zeros(size),
             np.full(size, np.inf),
         )
 
+    @cached_property
+    def _homogeneous(self) -> LinearProgram:
+        return without_objective(self.lp)
+
     def _measure(self, direction: Vector) -> _Candidate:
-        point = without_objective(self.lp).certify(np.zeros(self.lp.shape[1]), direction)
-        return _Candidate(point.y, self.sense * point.dual_value, np.abs(point.column_violation))
+        point = self._homogeneous.certify(np.zeros(self.lp.shape[1]), direction)
+        return _Candidate(
+            point.y, self.lp._sense * point.dual_value, np.abs(point.column_violation)
+        )
 
     def _terms_and_doubt(self, ray: Vector) -> tuple[Vector, float]:
         lp, terms = self.lp, self._absolute().rmatvec(np.abs(ray))
@@ -114,16 +121,19 @@ class PrimalRays(Rays):
 
     def program(self) -> LinearProgram:
         """Return the program on the recession cone, cut to the unit box."""
-        cone = self._cone()
+        cone = self._cone
         return cone._derive(lower=np.maximum(cone.lower, -1.0), upper=np.minimum(cone.upper, 1.0))
 
+    @cached_property
     def _cone(self) -> LinearProgram:
         sides = {s: getattr(self.lp, s) for s in ("row_lower", "row_upper", "lower", "upper")}
         return self.lp._derive(**{s: np.where(np.isfinite(b), 0.0, b) for s, b in sides.items()})
 
     def _measure(self, direction: Vector) -> _Candidate:
-        point = self._cone().certify(direction, np.zeros(self.lp.shape[0]))
-        return _Candidate(point.x, -self.sense * point.primal_value, np.abs(point.row_violation))
+        point = self._cone.certify(direction, np.zeros(self.lp.shape[0]))
+        return _Candidate(
+            point.x, -self.lp._sense * point.primal_value, np.abs(point.row_violation)
+        )
 
     def _terms_and_doubt(self, ray: Vector) -> tuple[Vector, float]:
         return self._absolute().matvec(np.abs(ray)), CANCELLATION * norm(ray * self.lp.c)

@@ -39,7 +39,7 @@ class LPView(View[LPCertificate]):
         matrix, row_scale = extract(
             whole.rows, rows, columns, layout.column_scale, layout.row_scale
         )
-        self._sense = -1.0 if whole.maximize else 1.0
+        self._sense = whole._sense
         self._row_scale, self._column_scale = row_scale, layout.column_scale[columns]
         self.partial = (len(rows), len(columns)) != whole.shape
 

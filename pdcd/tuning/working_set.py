@@ -32,7 +32,7 @@ class WorkingSet:
 
         change = now.reduced_costs - before.reduced_costs
         self._column_change = _recent(self._column_change, change)
-        cost = -now.reduced_costs if lp.maximize else now.reduced_costs
+        cost = lp._sense * now.reduced_costs
         margin = SAFETY * self._column_change
         pinned = (now.x == lp.lower) & (cost > margin) | (now.x == lp.upper) & (cost < -margin)
         return ~idle, ~(pinned | (lp.lower == lp.upper))
