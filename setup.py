@@ -30,8 +30,16 @@ extensions = [
     )
     for source in sources
 ]
+# Cython's memoryview code, compiled once and not into every module.
+SHARED = "pdcd._cython_runtime"
+extensions.append(Extension(SHARED, ["pdcd/_cython_runtime.c"], extra_compile_args=FLAGS))
 
 setup(
-    ext_modules=cythonize(extensions, build_dir="build/cython", compiler_directives=DIRECTIVES),
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/cython",
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SHARED,
+    ),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

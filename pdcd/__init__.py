@@ -8,6 +8,9 @@ from pdcd.io.solution import read_solution, write_solution
 from pdcd.io.text import FileFormatError
 from pdcd.method import PrimalDualMethod
 from pdcd.options import Option
+from pdcd.problems.bilinear import BilinearProblem
+from pdcd.problems.factored import FactoredLP
+from pdcd.problems.game import MatrixGame
 from pdcd.problems.lp import LinearProgram
 from pdcd.registry import methods
 from pdcd.result import Progress, Record, Result, Status
@@ -15,8 +18,11 @@ from pdcd.result import Progress, Record, Result, Status
 __version__ = "0.1.0"
 
 __all__ = [
+    "BilinearProblem",
+    "FactoredLP",
     "FileFormatError",
     "LinearProgram",
+    "MatrixGame",
     "Option",
     "PrimalDualMethod",
     "Progress",

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
-from pdcd._types import Vector
-from pdcd.oracles.sparse import MAX_DIMENSION, check_compressed
+from pdcd._types import Indices, Vector
+from pdcd.oracles.sparse import MAX_DIMENSION, SparseRows, check_compressed
 
 LARGEST = 1e100  # beyond this, squares and their sums could overflow
 
@@ -40,6 +41,19 @@ def as_vector(name: str, value: Any, length: int | None = None, *, bound: bool =
     return vector
 
 
+def as_classes(name: str, value: Any, length: int) -> tuple[NDArray[Any], Indices]:
+    """Return the different labels in sorted order, and each sample's place among them."""
+    labels = np.asarray(value)
+    if labels.shape != (length,):
+        raise ValueError(f"{name} must hold a label for each of {length} rows, not {labels.shape}")
+    if (labels != labels).any():
+        raise ValueError(f"{name}[{np.argmax(labels != labels)}] is NaN")
+    try:
+        return np.unique(labels, return_inverse=True)
+    except TypeError:
+        raise ValueError(f"{name} holds missing labels, or labels of different types") from None
+
+
 def as_matrix(name: str, value: Any) -> scipy.sparse.csr_array:
     """Return a CSR copy with sorted indices, duplicates summed and no stored zeros."""
     source: Any = value if scipy.sparse.issparse(value) else as_floats(name, value)
@@ -61,6 +75,27 @@ def as_matrix(name: str, value: Any) -> scipy.sparse.csr_array:
         raise ValueError(f"{place} {_complaint(matrix.data[position])}")
     matrix.eliminate_zeros()
     return matrix
+
+
+def as_rows(name: str, value: Any) -> SparseRows:
+    """Return the same for compiled loops."""
+    matrix = as_matrix(name, value)
+    return SparseRows._unchecked(matrix.indptr, matrix.indices, matrix.data, matrix.shape[1])
+
+
+def assemble(blocks: list[list[Any]]) -> scipy.sparse.csr_array:
+    """Return a block matrix. None is a block of zeros."""
+    heights = [next(b.shape[0] for b in row if b is not None) for row in blocks]
+    widths = [next(b.shape[1] for b in col if b is not None) for col in zip(*blocks, strict=True)]
+    # SciPy stacks without sorting only if every block is CSR.
+    rows = [
+        [
+            scipy.sparse.csr_array((height, width) if block is None else block)
+            for block, width in zip(row, widths, strict=True)
+        ]
+        for row, height in zip(blocks, heights, strict=True)
+    ]
+    return scipy.sparse.block_array(rows, format="csr")
 
 
 def _copy_to_csr(source: Any) -> scipy.sparse.csr_array:

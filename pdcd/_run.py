@@ -17,7 +17,7 @@ from pdcd.problems.base import Certificate, Problem
 from pdcd.problems.lp import LinearProgram
 from pdcd.result import Status
 from pdcd.tuning.lp_tuner import LPTuner
-from pdcd.tuning.restarts import RULES
+from pdcd.tuning.restarts import RULES, Never
 from pdcd.tuning.tuner import Tuner, View
 
 SLICE = 8_000_000  # entries between looks at the clock: some 20 ms
@@ -25,7 +25,6 @@ SLICE = 8_000_000  # entries between looks at the clock: some 20 ms
 # passes over the view. In a long run they thin out to a share of it.
 CHECK_ENTRIES, CHECK_PASSES, CHECK_SHARE = 4e6, (16, 64), 0.02
 CERTIFY_PASSES = 16  # over the whole problem, between routine certificates
-NEGLECT = 2.0  # restart when the whole error is this many times the view's
 # Fall back when the error is GROWTH times the best, and the run PATIENCE times as long as then.
 GROWTH, PATIENCE = 1e4, 10.0
 
@@ -53,13 +52,15 @@ class Cycle:
         view: View[Any],
         method: PrimalDualMethod,
         settings: Mapping[str, Any],
-        passes_before: float,
+        previous: Cycle | None,
     ) -> None:
         self.view, self.method, self.entries = view, method, 0
         self.pass_size = pass_size(view.problem)
         start, weight = view.problem.certify(*view.start), view.primal_weight
-        rule = RULES[settings["restart"]]
-        self.rule = rule(method, start, weight, passes_before, settings["restart_period"])
+        before, moved = (previous.age, previous.rule.moved) if previous else (0.0, 0.0)
+        self.rule: Never = RULES[settings["restart"]](
+            method, view.problem, start, weight, before, moved, settings["restart_period"]
+        )
         method.restart(start.x, start.y, weight)
 
     @property
@@ -141,7 +142,9 @@ class Run:
         previous, self._cycle = self._cycle, None  # so that Ctrl-C never meets a half-made cycle
         same = previous and previous.view.problem is view.problem
         method = previous.method if previous and same else self.job.instance(view.problem)
-        self._cycle = Cycle(view, method, self.job.settings, previous.age if previous else 0.0)
+        if previous and not same:
+            method.inherit(previous.method)
+        self._cycle = Cycle(view, method, self.job.settings, previous)
 
     def _advance(self, cycle: Cycle) -> Status | None:
         """Iterate up to the next check, in slices short enough for the limits and Ctrl-C."""
@@ -177,7 +180,7 @@ class Run:
         if self.solved:
             self.monitor.record(self.best)
             return Status.OPTIMAL
-        restart |= view.partial and lifted.error > NEGLECT * estimates[point]
+        restart |= view.neglects(point, lifted)
         self.monitor.record(lifted, restart=restart)
 
         if status := self._inspect(lifted):

@@ -9,7 +9,7 @@ from pdcd._monitor import Monitor
 from pdcd._run import Job, Run
 from pdcd._types import Vector
 from pdcd.problems.base import Certificate, Problem
-from pdcd.problems.lp import LinearProgram
+from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.problems.rays import DualRays, PrimalRays, Rays, without_objective
 from pdcd.result import Status
 
@@ -50,20 +50,23 @@ def _decide_lp(lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor
     status, best, ray = _hunt(lp, start, job, monitor)
     if status is not Status.UNBOUNDED:
         return status, best, ray
-    feasibility = without_objective(lp)
-    start = feasibility.certify(*lp.start())
+    feasibility = without_objective(lp._explicit)
+    start = feasibility.certify(*feasibility.start())
     strict = replace(job, tol=FEASIBLE)
     status, found, other_ray = _hunt(feasibility, start, strict, monitor.aside(math.inf))
+    m, n = lp.shape
     if status is Status.OPTIMAL:
-        return Status.UNBOUNDED, lp.certify(found.x, found.y), ray
-    return status, best, other_ray
+        return Status.UNBOUNDED, lp.certify(found.x[:n], found.y[:m]), ray
+    return status, best, None if other_ray is None else other_ray[:m]
 
 
 def _hunt(lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor) -> _Outcome:
     hunter = _Hunter(lp, start, job, monitor)
     run = Run(lp, start, job, monitor, hunter.inspect)
     status = run.execute()
-    return status, run.best, hunter.ray if status.definite else None
+    if hunter.ray is None or not status.definite:
+        return status, run.best, None
+    return status, run.best, hunter.ray[: lp.shape[0 if status is Status.INFEASIBLE else 1]]
 
 
 class _Hunter:
@@ -74,8 +77,11 @@ class _Hunter:
     """
 
     def __init__(self, lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor) -> None:
-        self._kinds = {Status.INFEASIBLE: DualRays(lp), Status.UNBOUNDED: PrimalRays(lp)}
-        self._job, self._monitor = job, monitor
+        self._kinds = {
+            Status.INFEASIBLE: DualRays(lp._explicit),
+            Status.UNBOUNDED: PrimalRays(lp._explicit),
+        }
+        self._lp, self._job, self._monitor = lp, job, monitor
         self._previous, self._least_error = start, start.error
         self._next_search = 0.0
         self.ray: Vector | None = None
@@ -86,6 +92,8 @@ class _Hunter:
         self._previous, self._least_error = point, min(self._least_error, point.error)
         if not stalled or self._monitor.passes < FIRST_LOOK:
             return None
+        assert isinstance(point, LPCertificate) and isinstance(previous, LPCertificate)
+        point, previous = self._lp._explicit_point(point), self._lp._explicit_point(previous)
         for status, rays in self._kinds.items():
             moving, other = rays.split(point)
             direction = moving - rays.split(previous)[0]

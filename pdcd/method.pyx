@@ -53,6 +53,12 @@ cdef class PrimalDualMethod:
         """Return the average since the restart, or None if the method keeps none."""
         return None
 
+    def inherit(self, previous):
+        """Take over what the instance before this one learnt, such as a step size.
+
+        It is optional. The driver calls it before `restart`, when the view has changed.
+        """
+
     def contraction(self):
         """Return the method's own error measure, as a fraction of its value at the restart.
 

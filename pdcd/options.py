@@ -33,9 +33,7 @@ class Option:
     def check(self, name: str, value: object) -> Any:
         """Return `value` as this option's type, or raise a ValueError that names it."""
         if isinstance(self.default, bool):
-            if not isinstance(value, bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {value!r}")
-            return bool(value)
+            return check_flag(name, value)
         if isinstance(self.default, str):
             return check_choice(name, value, self.choices or None)
         if isinstance(self.default, int):
@@ -44,6 +42,13 @@ class Option:
         if value is None and self.default is None:
             return None
         return check_number(name, value, self.minimum, self.maximum)
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def check_choice(name: str, value: object, choices: Iterable[str] | None) -> str:

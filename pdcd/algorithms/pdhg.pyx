@@ -7,8 +7,9 @@ import numpy as np
 
 from pdcd.options import Option
 from pdcd.oracles.spectral import spectral_norm
+from pdcd.problems.game import MatrixGame
 from pdcd.problems.lp import LinearProgram
-from pdcd.tuning.presets import CLVR_EXPERIMENTS
+from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
 
 from libc.math cimport sqrt
 
@@ -21,7 +22,7 @@ from pdcd.oracles.types cimport count_t
 cdef class PDHG(PrimalDualMethod):
     """Primal-dual hybrid gradient: the whole matrix in every step."""
 
-    problems = (LinearProgram,)
+    problems = (LinearProgram, MatrixGame)
     options = {
         "variant": Option(
             "halpern", "the reflected Halpern iteration, or plain steps with or without an average",
@@ -29,7 +30,7 @@ cdef class PDHG(PrimalDualMethod):
         ),
         "step": Option(0.998, "sqrt(tau sigma) |A|; convergence needs less than 1"),
     }
-    defaults = {"restart": "residual", "column_weights": True, "working_set": True}
+    defaults = LEARNT_VIEWS | {"restart": "residual"}
     paper = CLVR_EXPERIMENTS | {"variant": "average"}
 
     cdef Saddle saddle
@@ -69,7 +70,7 @@ cdef class PDHG(PrimalDualMethod):
         return read
 
     cdef count_t apply_T(self) noexcept nogil:
-        """Set Tw to one step from w, in one sweep over the rows. Return the entries read."""
+        """Set Tw to one step from w, in one sweep if h allows. Return the entries read."""
         cdef const double* x = &self.w[0]
         cdef const double* z = x + self.d
         cdef const double* y = z + self.d
@@ -79,6 +80,7 @@ cdef class PDHG(PrimalDualMethod):
         cdef double* x_bar = &self.extrapolated[0]
         cdef const double* c = &self.c[0]
         cdef double tau = self.tau, sigma = self.sigma
+        cdef bint separable = self.saddle.dual.separable
         cdef count_t entries = 0
         cdef Py_ssize_t i, j
         cdef Row row
@@ -87,9 +89,14 @@ cdef class PDHG(PrimalDualMethod):
         self.saddle.primal.apply(x_new, tau)
         for j in range(self.d):
             x_bar[j], z_new[j] = 2 * x_new[j] - x[j], 0
+        if not separable:
+            for i in range(self.n):
+                y_new[i] = y[i] + sigma * dot(row_of(self.saddle.A, i), x_bar)
+            self.saddle.dual.apply(y_new, sigma)
         for i in range(self.n):
             row = row_of(self.saddle.A, i)
-            y_new[i] = self.saddle.dual.at(i, y[i] + sigma * dot(row, x_bar), sigma)
+            if separable:
+                y_new[i] = self.saddle.dual.at(i, y[i] + sigma * dot(row, x_bar), sigma)
             entries += work_of(row)
             if y_new[i] != 0:
                 add_row(row, y_new[i], z_new)

@@ -1,4 +1,4 @@
-"""What the two-class models share: checking the data, and reading the weights from a solution."""
+"""What the classifiers share: checking the data, and reading the weights from a solution."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from pdcd._arrays import as_matrix, as_vector
+from pdcd._arrays import as_classes, as_matrix, as_vector
 from pdcd._types import Vector
 from pdcd.problems.lp import LinearProgram
 
@@ -16,7 +16,7 @@ from pdcd.problems.lp import LinearProgram
 class ClassifierLP(LinearProgram):
     """A linear program whose solution holds a linear classifier, with no intercept.
 
-    `classes` has the two labels in sorted order. A positive score means the second.
+    `classes` has the labels in sorted order. With two, a positive score means the second.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class ClassifierLP(LinearProgram):
         )
 
     def weights(self, x: ArrayLike) -> Vector:
-        """Return the classifier's weights, given `Result.x`."""
+        """Return the weights in `Result.x`: a vector for two classes, else a row for each class."""
         ends = np.cumsum(list(self._layout.values()))
         parts = np.split(as_vector("x", x, self.shape[1]), ends[:-1])
         block = dict(zip(self._layout, parts, strict=True))
@@ -43,43 +43,27 @@ class ClassifierLP(LinearProgram):
 
     def predict(self, x: ArrayLike, X: Any) -> NDArray[Any]:
         """Return the labels that the classifier in `Result.x` gives the rows of X."""
-        weights, features = self.weights(x), as_matrix("X", X)
-        if features.shape[1] != len(weights):
-            raise ValueError(f"X must have {len(weights)} columns, not {features.shape[1]}")
-        labels: NDArray[Any] = self.classes[(features @ weights > 0).astype(np.intp)]
-        return labels
+        return predict(self.weights(x), self.classes, X)
+
+
+def predict(weights: Vector, classes: NDArray[Any], X: Any) -> NDArray[Any]:
+    """Return the labels of the rows of X."""
+    features = as_matrix("X", X)
+    if features.shape[1] != weights.shape[-1]:
+        raise ValueError(f"X must have {weights.shape[-1]} columns, not {features.shape[1]}")
+    scores = features @ weights.T
+    labels: NDArray[Any] = classes[scores.argmax(1) if scores.ndim == 2 else (scores > 0) * 1]
+    return labels
 
 
 def signed_features(X: Any, y: ArrayLike) -> tuple[scipy.sparse.csr_array, NDArray[Any]]:
     """Return Z, whose rows are label times features with labels -1 and 1, and the two classes."""
-    Z, labels = as_matrix("X", X), np.asarray(y)
-    if labels.shape != Z.shape[:1]:
-        raise ValueError(f"y must hold a label for each of {Z.shape[0]} rows, not {labels.shape}")
-    if (labels != labels).any():
-        raise ValueError(f"y[{np.argmax(labels != labels)}] is NaN")
-    try:
-        classes, second = np.unique(labels, return_inverse=True)
-    except TypeError:
-        raise ValueError("y holds missing labels, or labels of different types") from None
+    Z = as_matrix("X", X)
+    classes, second = as_classes("y", y, Z.shape[0])
     if len(classes) != 2:
         raise ValueError(f"y must hold two classes, not {len(classes)}")
     Z.data *= np.repeat(2.0 * second - 1, np.diff(Z.indptr))
     return Z, classes
-
-
-def assemble(blocks: list[list[Any]]) -> scipy.sparse.csr_array:
-    """Return a block matrix. None is a block of zeros."""
-    heights = [next(b.shape[0] for b in row if b is not None) for row in blocks]
-    widths = [next(b.shape[1] for b in col if b is not None) for col in zip(*blocks, strict=True)]
-    # SciPy stacks without sorting only if every block is CSR.
-    rows = [
-        [
-            scipy.sparse.csr_array((height, width) if block is None else block)
-            for block, width in zip(row, widths, strict=True)
-        ]
-        for row, height in zip(blocks, heights, strict=True)
-    ]
-    return scipy.sparse.block_array(rows, format="csr")
 
 
 def by_block(layout: dict[str, int], values: dict[str, float]) -> Vector:

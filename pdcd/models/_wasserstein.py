@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from pdcd.models._classifier import ClassifierLP, assemble, by_block, signed_features
+from pdcd._arrays import assemble
+from pdcd.models._classifier import ClassifierLP, by_block, signed_features
 from pdcd.options import check_choice, check_number
 
 _Program = tuple[dict[str, int], tuple[Any, ...]]

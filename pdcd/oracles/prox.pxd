@@ -1,5 +1,6 @@
 cdef class Prox:
     cdef readonly Py_ssize_t size
+    cdef readonly bint separable
     cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil
     cdef void apply(self, double* v, double step) noexcept nogil
 
@@ -13,6 +14,10 @@ cdef class Box(Interval):
 
 
 cdef class BoxSupport(Interval):
+    pass
+
+
+cdef class Simplex(Prox):
     pass
 
 

@@ -1,8 +1,8 @@
-"""Proximal operators of separable functions f(v) = sum_j f_j(v_j)."""
+"""Proximal operators."""
 
 import numpy as np
 
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 
 from pdcd.oracles.sparse cimport require_length
 
@@ -10,12 +10,14 @@ from pdcd.oracles.sparse cimport require_length
 cdef class Prox:
     """The map v -> argmin_u step f(u) + |u - v|^2 / 2.
 
-    A Cython subclass sets `size` and overrides `at`, the map for one coordinate.
+    A Cython subclass sets `size`. If f is a sum over coordinates it overrides `at`, the map for
+    one of them. Otherwise it overrides `apply` and clears `separable`.
     """
 
     def __cinit__(self):
         if type(self) is Prox or type(self) is Interval:
             raise TypeError(f"{type(self).__name__} is a base class, with no function of its own")
+        self.separable = True
 
     cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil:
         return NAN  # a subclass that forgets this ends as numerical_error, not as a wrong answer
@@ -65,3 +67,36 @@ cdef class BoxSupport(Interval):
 
     cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil:
         return support_prox(v, step, self.lower[j], self.upper[j])
+
+    cdef void apply(self, double* v, double step) noexcept nogil:
+        cdef const double* lower = &self.lower[0]
+        cdef const double* upper = &self.upper[0]
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            v[j] = support_prox(v[j], step, lower[j], upper[j])
+
+
+cdef class Simplex(Prox):
+    """The indicator of v >= 0 with sum(v) = 1. Its prox is the projection."""
+
+    def __init__(self, Py_ssize_t size):
+        if size < 1:
+            raise ValueError("size must be at least 1")
+        self.size, self.separable = size, False
+
+    cdef void apply(self, double* v, double step) noexcept nogil:
+        # Michelot's iteration, on v - max(v) so that large entries do not drown the sum of 1.
+        cdef Py_ssize_t j, count, before = self.size + 1
+        cdef double top = -INFINITY, level = -1, total
+        for j in range(self.size):
+            top = max(top, v[j])
+        while True:
+            total, count = 0, 0
+            for j in range(self.size):
+                total += v[j] - top if v[j] - top > level else 0
+                count += v[j] - top > level
+            if not 0 < count < before:
+                break
+            level, before = (total - 1) / count, count
+        for j in range(self.size):
+            v[j] = 0 if v[j] - top <= level else v[j] - top - level

@@ -20,6 +20,18 @@ cdef class Sampler:
     cdef void draw_pass(self) noexcept nogil
 
 
+cdef struct Slot:
+    double keep  # the chance that a draw of this slot stands,
+    index_t other  # and what it becomes otherwise
+
+
+@cython.final
+cdef class Alias:
+    cdef readonly Py_ssize_t size
+    cdef object storage
+    cdef Slot* slots
+
+
 cdef inline uint64_t next_bits(uint64_t* state) noexcept nogil:
     # SplitMix64 (Steele, Lea and Flood, 2014).
     state[0] += 0x9E3779B97F4A7C15ULL
@@ -35,3 +47,21 @@ cdef inline index_t next_below(uint64_t* state, uint32_t n) noexcept nogil:
     while <uint32_t>product < n and <uint32_t>product < (<uint32_t>0 - n) % n:
         product = (next_bits(state) >> 32) * n
     return <index_t>(product >> 32)
+
+
+cdef inline double next_uniform(uint64_t* state) noexcept nogil:
+    return (next_bits(state) >> 11) / 9007199254740992.0
+
+
+cdef inline index_t next_weighted(uint64_t* state, Alias alias) noexcept nogil:
+    cdef index_t drawn = next_below(state, alias.size)
+    cdef Slot slot = alias.slots[drawn]
+    # Arithmetic, because a branch here would be a coin toss.
+    return drawn + (slot.other - drawn) * (next_uniform(state) >= slot.keep)
+
+
+cdef inline void permute(uint64_t* state, index_t* order, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t i, j
+    for i in range(size - 1, 0, -1):
+        j = next_below(state, i + 1)
+        order[i], order[j] = order[j], order[i]

@@ -14,7 +14,7 @@ cdef class Random:
         self.state = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
 
     cdef double uniform(self) noexcept nogil:
-        return (next_bits(&self.state) >> 11) / 9007199254740992.0
+        return next_uniform(&self.state)
 
     cdef index_t below(self, index_t n) noexcept nogil:
         return next_below(&self.state, n)
@@ -46,11 +46,9 @@ cdef class Sampler:
     cdef void draw_pass(self) noexcept nogil:
         cdef uint64_t state = self.random.state
         cdef index_t* order = &self.order[0]
-        cdef Py_ssize_t i, j
+        cdef Py_ssize_t i
         if self.shuffle:
-            for i in range(self.size - 1, 0, -1):
-                j = next_below(&state, i + 1)
-                order[i], order[j] = order[j], order[i]
+            permute(&state, order, self.size)
         else:
             for i in range(self.size):
                 order[i] = next_below(&state, self.size)
@@ -60,3 +58,43 @@ cdef class Sampler:
         """Return the indices of the next pass."""
         self.draw_pass()
         return np.array(self.order)
+
+
+@cython.final
+cdef class Alias:
+    """Draws an index in proportion to its weight, in O(1): Walker's table, built as Vose does."""
+
+    def __init__(self, weights):
+        weights = np.asarray(weights, dtype=np.float64)
+        if weights.ndim != 1 or not 0 < len(weights) < 2**31:
+            raise ValueError("weights must be a vector of 1 to 2^31 - 1 numbers")
+        if not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+            raise ValueError("weights must be finite and nonnegative, and not all 0")
+        cdef double[::1] mass = weights / weights.sum() * len(weights)
+        cdef double[:, ::1] storage = np.empty((len(weights), sizeof(Slot) // sizeof(double)))
+        self.size, self.storage, self.slots = len(weights), storage, <Slot*>&storage[0, 0]
+        # The light slots wait at the front of one queue, and the heavy ones at its back.
+        cdef Py_ssize_t[::1] queue = np.argsort(np.asarray(mass) >= 1, kind="stable")
+        cdef Py_ssize_t place, i, heavy = np.count_nonzero(np.asarray(mass) < 1)
+        cdef index_t heaviest = np.argmax(weights)
+        for place in range(self.size):
+            i = queue[place]
+            if place < heavy < self.size:
+                self.slots[i].keep, self.slots[i].other = mass[i], queue[heavy]
+                mass[queue[heavy]] -= 1 - mass[i]
+                heavy += mass[queue[heavy]] < 1
+            else:  # full, but for rounding
+                self.slots[i].keep, self.slots[i].other = mass[i] > 0, heaviest
+
+    def draw(self, Random random not None):
+        """Return one index."""
+        return next_weighted(&random.state, self)
+
+    def probabilities(self):
+        """Return the chance of each index, as the table has it."""
+        cdef double[::1] total = np.zeros(self.size)
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            total[i] += self.slots[i].keep
+            total[self.slots[i].other] += 1 - self.slots[i].keep
+        return np.asarray(total) / self.size

@@ -53,3 +53,8 @@ class Problem(ABC):
         x = np.zeros(n_columns) if x0 is None else as_vector("x0", x0, n_columns)
         y = np.zeros(n_rows) if y0 is None else as_vector("y0", y0, n_rows)
         return x, y
+
+
+def relative_gap(primal: float, dual: float) -> float:
+    """Return the distance between two objectives, relative to their size if that is above 1."""
+    return abs(primal - dual) / (1 + abs(primal) + abs(dual))

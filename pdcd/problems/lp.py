@@ -12,15 +12,15 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from pdcd._arrays import LARGEST, as_matrix, as_vector
+from pdcd._arrays import LARGEST, as_rows, as_vector
 from pdcd._types import Point, Vector
-from pdcd.options import Option, check_number
+from pdcd.options import check_flag, check_number
 from pdcd.oracles.norms import norm
 from pdcd.oracles.prox import Box, BoxSupport
 from pdcd.oracles.saddle import Saddle
 from pdcd.oracles.sparse import SparseRows
 from pdcd.problems import _kkt
-from pdcd.problems.base import Certificate, Problem
+from pdcd.problems.base import Certificate, Problem, relative_gap
 
 INFINITE_BOUND = 1e20
 
@@ -88,17 +88,17 @@ class LinearProgram(Problem):
         row_names: Iterable[str] | None = None,
         column_names: Iterable[str] | None = None,
     ) -> None:
-        matrix = as_matrix("A", A)
-        n_rows, n_columns = matrix.shape
+        rows = as_rows("A", A)
+        n_rows, n_columns = rows.n_rows, rows.n_columns
         self._set(
             c=as_vector("c", c, n_columns),
-            rows=SparseRows._unchecked(matrix.indptr, matrix.indices, matrix.data, n_columns),
+            rows=rows,
             row_lower=_as_bound("row_lower", row_lower, n_rows, -math.inf),
             row_upper=_as_bound("row_upper", row_upper, n_rows, math.inf),
             lower=_as_bound("lower", lower, n_columns, -math.inf),
             upper=_as_bound("upper", upper, n_columns, math.inf),
             offset=check_number("offset", offset, -LARGEST, LARGEST),
-            maximize=Option(False, "").check("maximize", maximize),
+            maximize=check_flag("maximize", maximize),
             name=str(name),
             _row_names=_as_names("row_names", row_names, n_rows),
             _column_names=_as_names("column_names", column_names, n_columns),
@@ -168,6 +168,15 @@ class LinearProgram(Problem):
         """The factor that makes the objective one to minimise."""
         return -1.0 if self.maximize else 1.0
 
+    @property
+    def _explicit(self) -> LinearProgram:
+        """The program to iterate on. It has this one's rows and columns, and may append more."""
+        return self
+
+    def _explicit_point(self, point: LPCertificate) -> LPCertificate:
+        """Return a point of this program as one of `_explicit`."""
+        return point
+
     @cached_property
     def _norms(self) -> tuple[float, float]:
         """|b| and |c|, where b is the larger finite bound of each row."""
@@ -202,7 +211,7 @@ class LinearProgram(Problem):
     ) -> tuple[float, float, float]:
         """Return the primal residual, the dual residual and the gap, each relative."""
         b_norm, c_norm = self._norms
-        gap = abs(primal - dual) / (1 + abs(primal) + abs(dual))
+        gap = relative_gap(primal, dual)
         return row_violation / (1 + b_norm), column_violation / (1 + c_norm), gap
 
 

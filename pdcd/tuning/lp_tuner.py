@@ -29,8 +29,8 @@ class LPTuner(Tuner[LPCertificate]):
     def __init__(self, lp: LinearProgram, settings: Mapping[str, Any]) -> None:
         super().__init__(lp, settings)
         self._lp = lp
-        self._slacks = Slacks(lp) if settings["slacks"] else None
-        self._whole = self._slacks.lp if self._slacks else lp
+        self._slacks = Slacks(lp._explicit) if settings["slacks"] else None
+        self._whole = self._slacks.lp if self._slacks else lp._explicit
         A, normalize = self._whole.rows, settings["normalize"]
         row_scale, column_scale = equilibrate(A, settings["ruiz"], normalize == "pock-chambolle")
         self._everything = Layout(
@@ -50,6 +50,7 @@ class LPTuner(Tuner[LPCertificate]):
             self._weights = ColumnWeights(whole.rows, layout.column_scale, self._spreads[0])
         if self._spreads and self.settings["working_set"]:
             self._working_set = WorkingSet(whole)
+        start = self._lp._explicit_point(start)
         if self._slacks:
             start = whole.certify(self._slacks.extend(start.x, start.activity), start.y)
         view = LPView(self._lp, whole, layout, start)
@@ -65,7 +66,7 @@ class LPTuner(Tuner[LPCertificate]):
             return super().next(view, end, lifted, passes)
         assert isinstance(view, LPView)
         before, layout = view.origin, self._everything
-        now = self._whole.certify(*view.lift_whole(end)) if self._slacks else lifted
+        now = view.on_whole(end, lifted)
         if self._weights:
             layout = self._rescaled(
                 self._weights.update(now.x - before.x, now.y - before.y, passes)

@@ -12,6 +12,8 @@ from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.tuning._submatrix import extract
 from pdcd.tuning.tuner import View
 
+NEGLECT = 2.0  # the part left out needs attention when the whole error is this many times ours
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -26,7 +28,7 @@ class Layout:
 class LPView(View[LPCertificate]):
     """The minimisation that remains when the columns left out stay where they are in `origin`.
 
-    `whole` is the user's program `lp`, or that program with slacks appended.
+    `whole` is the user's program `lp`, or that program with more rows and columns appended.
     """
 
     problem: LinearProgram
@@ -41,7 +43,6 @@ class LPView(View[LPCertificate]):
         )
         self._sense = whole._sense
         self._row_scale, self._column_scale = row_scale, layout.column_scale[columns]
-        self.partial = (len(rows), len(columns)) != whole.shape
 
         held = origin.x.copy()
         held[columns] = 0
@@ -65,7 +66,7 @@ class LPView(View[LPCertificate]):
         return x, self._sense * point.y[self._rows] / self._row_scale
 
     def lift_whole(self, point: LPCertificate) -> Point:
-        """Return a point of this view as one of the whole program, slacks included."""
+        """Return a point of this view as one of the whole program."""
         whole, columns = self._whole, self._columns
         kept = point.x * self._column_scale
         # Rounding must not lift a variable off its bound, or the working set would keep it.
@@ -78,7 +79,17 @@ class LPView(View[LPCertificate]):
 
     def lift(self, point: LPCertificate) -> Point:
         x, y = self.lift_whole(point)
-        return x[: self._lp.shape[1]], y
+        return x[: self._lp.shape[1]], y[: self._lp.shape[0]]
+
+    def on_whole(self, point: LPCertificate, lifted: LPCertificate) -> LPCertificate:
+        """Certify a point on the whole program, given its certificate on the user's."""
+        return lifted if self._whole is self._lp else self._whole.certify(*self.lift_whole(point))
+
+    def neglects(self, point: LPCertificate, lifted: LPCertificate) -> bool:
+        if (len(self._rows), len(self._columns)) == self._whole.shape:
+            return False
+        level = NEGLECT * self.estimate(point)
+        return lifted.error > level and self.on_whole(point, lifted).error > level
 
     def estimate(self, point: LPCertificate) -> float:
         return max(

@@ -1,4 +1,4 @@
-"""Settings of the driver's switches that several methods' `paper` presets share."""
+"""Settings of the driver's switches that several methods share."""
 
 # How the CLVR paper runs its method and its baselines: equations with unit rows, a fixed primal
 # weight, and a restart whenever LPMetric halves.
@@ -12,3 +12,6 @@ CLVR_EXPERIMENTS = {
     "column_weights": False,
     "working_set": False,
 }
+
+# What the tuned defaults add to the driver's: views that learn from each cycle.
+LEARNT_VIEWS = {"column_weights": True, "working_set": True}

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pdcd.method import PrimalDualMethod
-from pdcd.problems.base import Certificate
+from pdcd.oracles.norms import norm
+from pdcd.problems.base import Certificate, Problem
+from pdcd.problems.lp import LinearProgram, LPCertificate
+from pdcd.problems.normalized_gap import normalized_gap
 
 SUFFICIENT_DECAY = 0.2
 NECESSARY_DECAY = 0.8
@@ -25,9 +28,11 @@ class Never:
     """
 
     method: PrimalDualMethod
+    problem: Problem
     start: Certificate
     primal_weight: float
     passes_before: float  # in all earlier cycles
+    moved: float  # the distance that the last cycle went, for a rule that keeps it up to date
     period: float  # the switch restart_period
 
     def deadline(self) -> float:
@@ -65,6 +70,27 @@ class Halving(_FromAverage):
         return point.lp_metric() <= self.start.lp_metric() / 2
 
 
+class NormalizedGap(_FromAverage):
+    """Restart when the normalised duality gap, over the distance moved, has fallen by a factor e.
+
+    Applegate, Hinder, Lu and Lubin (2021). The first cycle ends at its first check.
+    """
+
+    at_start: float | None = None
+
+    def gap(self, point: Certificate) -> float:
+        assert isinstance(self.problem, LinearProgram) and isinstance(point, LPCertificate)
+        return normalized_gap(self.problem, point, self.moved, self.primal_weight)
+
+    def due(self, point: Certificate, passes: float) -> bool:
+        if self.at_start is None:
+            self.at_start = self.gap(self.start) if self.moved else math.inf
+        root = math.sqrt(self.primal_weight)
+        dx, dy = norm(point.x - self.start.x), norm(point.y - self.start.y)
+        self.moved = math.hypot(dx * root, dy / root)
+        return self.gap(point) <= self.at_start / math.e
+
+
 class Adaptive(Never):
     """Restart when the weighted KKT error fell far, or fell and rises, or the cycle is long."""
 
@@ -96,6 +122,7 @@ RULES: dict[str, type[Never]] = {
     "adaptive": Adaptive,
     "residual": Residual,
     "lpmetric": Halving,
+    "gap": NormalizedGap,
     "fixed": Fixed,
     "none": Never,
 }

@@ -35,11 +35,11 @@ def declared_options(
     method: type[PrimalDualMethod], kinds: tuple[type[Problem], ...]
 ) -> dict[str, Option]:
     """Return the method's own options, and the switches for these kinds of problem."""
-    switches = dict(SWITCHES)
-    if method.contraction is PrimalDualMethod.contraction:
-        rules = tuple(name for name in RULES if name != "residual")
-        switches["restart"] = replace(switches["restart"], choices=rules)
-    if any(issubclass(kind, LinearProgram) for kind in kinds):
+    linear = any(issubclass(kind, LinearProgram) for kind in kinds)
+    possible = {"residual": method.contraction is not PrimalDualMethod.contraction, "gap": linear}
+    rules = tuple(name for name in RULES if possible.get(name, True))
+    switches = SWITCHES | {"restart": replace(SWITCHES["restart"], choices=rules)}
+    if linear:
         switches.update(LP_SWITCHES)
     return {**method.options, **switches}
 

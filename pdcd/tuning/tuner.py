@@ -17,8 +17,6 @@ C = TypeVar("C", bound=Certificate)
 class View(Generic[C]):
     """The problem, starting point and primal weight of one cycle."""
 
-    partial = False  # whether it leaves a part of the problem out
-
     def __init__(self, problem: Problem, start: Point, primal_weight: float) -> None:
         self.problem, self.start, self.primal_weight = problem, start, primal_weight
 
@@ -29,6 +27,10 @@ class View(Generic[C]):
     def estimate(self, point: C) -> float:
         """Guess, without reading the matrix, the error that the lifted point will have."""
         return point.error
+
+    def neglects(self, point: C, lifted: C) -> bool:
+        """Say whether most of the lifted point's error is in a part that this view leaves out."""
+        return False
 
 
 class Tuner(Generic[C]):

@@ -1,0 +1,143 @@
+"""The primal-dual method with random extrapolation and coordinate descent.
+
+Alacaoglu, Fercoq and Cevher (2020). A step touches one row, and the columns that it meets.
+"""
+
+import numpy as np
+
+from pdcd.options import Option
+from pdcd.oracles.norms import row_squares
+from pdcd.problems.lp import LinearProgram
+from pdcd.row_method import SAMPLING
+from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
+
+from pdcd.oracles.packed cimport Column, packed_dot, value_at
+from pdcd.oracles.row_loop cimport Constraint, RowLoop, count_step, dual_step, look_ahead
+from pdcd.oracles.saddle cimport Saddle
+from pdcd.oracles.sparse cimport Row, work_of
+from pdcd.oracles.types cimport count_t, index_t
+from pdcd.row_method cimport RowMethod
+
+
+cdef class _Loop(RowLoop):
+    """Column j has the step tau / n_j, with n_j its nonzeros. Row i has sigma_i."""
+
+    cdef double eta, tau
+    cdef object counts, row_steps
+    cdef double[::1] tau_of, sigma_of
+    cdef const Py_ssize_t[::1] empty  # columns that no row meets; each takes one step per pass
+
+    def __init__(self, Saddle saddle, double step, bint simd):
+        super().__init__(saddle, 1, simd)
+        counts = np.bincount(saddle.A.indices, minlength=self.d)
+        self.counts, self.empty = np.maximum(counts, 1), np.flatnonzero(counts == 0)
+        squares = np.append(row_squares(saddle.A, np.ones(self.d)), 0)  # with the spare row
+        R = np.sqrt(squares.max()) or 1.0
+        self.eta, self.row_steps = step / R, step * R / np.where(squares > 0, squares, R * R)
+
+    cdef start(self, x0, const double[::1] y0, z0):
+        RowLoop.start(self, x0, y0, z0)
+        self.tau = self.eta / self.gamma
+        self.tau_of, self.sigma_of = self.tau / self.counts, self.gamma * self.row_steps
+
+
+cdef class _Plain(_Loop):
+    """The listing."""
+
+    cdef double[::1] x, g  # g = c + z
+
+    cdef start(self, x0, const double[::1] y0, z0):
+        _Loop.start(self, x0, y0, z0)
+        self.x, self.g = x0, z0 + self.c
+
+    cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil:
+        cdef Py_ssize_t step, p
+        cdef count_t entries = 0
+        cdef Constraint* it
+        cdef double Ax
+        for step in range(steps):
+            look_ahead(self, draws + step, known - step)
+            it, Ax = &self.constraints[draws[step]], 0
+            for p in range(it.row.length):
+                Ax += it.row.values[p] * self.descend(it.row.indices[p])
+            dual_step(self, it, Ax, self.sigma_of[draws[step]], count_step(self))
+            for p in range(it.row.length):
+                self.g[it.row.indices[p]] += it.row.values[p] * it.dy
+                self.x[it.row.indices[p]] -= self.tau * it.row.values[p] * it.dy  # extrapolation
+            entries += 2 * work_of(it.row)
+        return entries
+
+    cdef inline double x_bar(self, Py_ssize_t j) noexcept nogil:
+        return self.primal.at(j, self.x[j] - self.tau_of[j] * self.g[j], self.tau_of[j])
+
+    cdef inline double descend(self, Py_ssize_t j) noexcept nogil:
+        self.x[j] = self.x_bar(j)
+        return self.x[j]
+
+    cdef void end_pass(self) noexcept nogil:
+        cdef Py_ssize_t p
+        for p in range(self.empty.shape[0]):
+            self.descend(self.empty[p])
+
+    cdef void add_x(self, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.d):
+            out[j] += self.x_bar(j)
+
+
+cdef class _Packed(_Loop):
+    """In a box, with u = x and g = tau_j (c + z), the listing's x-bar is clip(u - g)."""
+
+    cdef start(self, x0, const double[::1] y0, z0):
+        _Loop.start(self, x0, y0, z0)
+        self.pack(x0, (z0 + self.c) * self.tau_of)
+
+    cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil:
+        cdef Py_ssize_t step, p
+        cdef count_t entries = 0
+        cdef Constraint* it
+        cdef Column* column
+        cdef Row row, soon
+        cdef double Ax, dy, dz, tau = self.tau
+        cdef const double* tau_of = &self.tau_of[0]
+        for step in range(steps):
+            soon, it = look_ahead(self, draws + step, known - step), &self.constraints[draws[step]]
+            Ax = packed_dot(it.row, self.columns, 1, self.avx2, soon)
+            dual_step(self, it, Ax, self.sigma_of[draws[step]], count_step(self))
+            row, dy = it.row, it.dy
+            for p in range(row.length):
+                column, dz = &self.columns[row.indices[p]], row.values[p] * dy
+                column.u = value_at(column, 1) - tau * dz
+                column.g += tau_of[row.indices[p]] * dz
+            entries += 2 * work_of(row)
+        return entries
+
+    cdef void end_pass(self) noexcept nogil:
+        cdef Py_ssize_t p
+        for p in range(self.empty.shape[0]):
+            self.columns[self.empty[p]].u = value_at(&self.columns[self.empty[p]], 1)
+
+    cdef void add_x(self, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.d):
+            out[j] += value_at(&self.columns[j], 1)
+
+
+cdef class PureCD(RowMethod):
+    """Primal-dual coordinate descent with random extrapolation: one row per step."""
+
+    problems = (LinearProgram,)
+    options = {
+        "packed": Option(True, "a column's numbers and bounds side by side, with no prox call"),
+        "simd": Option(
+            True, "AVX2 on long rows, where the processor has it", needs={"packed": (True,)}
+        ),
+        "step": Option(0.97, "sqrt(tau sigma_i) |a_i|; convergence needs less than 1"),
+        "sampling": SAMPLING,
+    }
+    defaults = LEARNT_VIEWS
+    paper = CLVR_EXPERIMENTS | {"packed": False, "simd": False, "step": 0.99, "sampling": "uniform"}
+
+    def __init__(self, problem, random, *, packed, simd, step, sampling):
+        saddle = problem.saddle()
+        self.drive(saddle, (_Packed if packed else _Plain)(saddle, step, simd), random, sampling)

@@ -1,0 +1,174 @@
+"""The stochastic primal-dual hybrid gradient method.
+
+Chambolle, Ehrhardt, Richtarik and Schoenlieb (2018), with one block of rows per step.
+"""
+
+import numpy as np
+
+from pdcd.options import Option
+from pdcd.oracles.spectral import largest_block_norm
+from pdcd.problems.lp import LinearProgram
+from pdcd.row_method import BLOCK_SIZE, SAMPLING
+from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
+
+from pdcd.oracles.packed cimport Column, packed_dot, value_at
+from pdcd.oracles.prox cimport clip
+from pdcd.oracles.row_loop cimport (
+    Constraint,
+    RowLoop,
+    block_of,
+    count_step,
+    dual_step,
+    look_ahead,
+)
+from pdcd.oracles.sparse cimport Row, add_row, dot, work_of
+from pdcd.oracles.types cimport count_t, index_t
+from pdcd.row_method cimport RowMethod
+
+
+cdef class _Loop(RowLoop):
+    cdef double eta, tau, sigma
+    cdef double[::1] dz  # A_S' dy, and 0 between steps
+
+    cdef start(self, x0, const double[::1] y0, z0):
+        RowLoop.start(self, x0, y0, z0)
+        self.tau, self.sigma = self.eta / (self.gamma * self.m), self.eta * self.gamma
+        self.dz = np.zeros(self.d)
+
+
+cdef class _Plain(_Loop):
+    """The listing, turned so that a step ends with the x that the next one reads."""
+
+    cdef double[::1] x, g  # g = c + z
+
+    cdef start(self, x0, const double[::1] y0, z0):
+        _Loop.start(self, x0, y0, z0)
+        self.x, self.g = x0, z0 + self.c
+        self.primal_step()
+
+    cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil:
+        cdef Py_ssize_t step, first, stop, i
+        cdef count_t entries = 0
+        cdef Constraint* it
+        cdef double of_s
+        for step in range(steps):
+            look_ahead(self, draws + step, known - step)
+            of_s = count_step(self)
+            first, stop = block_of(self, draws[step])
+            for i in range(first, stop):
+                it = &self.constraints[i]
+                dual_step(self, it, dot(it.row, &self.x[0]), self.sigma, of_s)
+                entries += work_of(it.row)
+                if it.dy != 0:
+                    add_row(it.row, it.dy, &self.dz[0])
+                    entries += it.row.length
+            self.primal_step()
+        return entries
+
+    cdef void primal_step(self) noexcept nogil:
+        cdef double* x = &self.x[0]
+        cdef double* g = &self.g[0]
+        cdef double* dz = &self.dz[0]
+        cdef double tau = self.tau, m = self.m
+        cdef Py_ssize_t j
+        for j in range(self.d):
+            g[j] += dz[j]
+            x[j] -= tau * (g[j] + m * dz[j])  # the extrapolation
+            dz[j] = 0
+        self.primal.apply(x, tau)
+
+    cdef void add_x(self, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.d):
+            out[j] += self.x[j]
+
+
+cdef class _Lazy(_Loop):
+    """In a box, a coordinate that no row touches slides along x_k = clip(u - k tau g)."""
+
+    cdef start(self, x0, const double[::1] y0, z0):
+        _Loop.start(self, x0, y0, z0)
+        g = z0 + self.c
+        self.pack(self.primal(x0 - self.tau * g) + self.tau * g, g)
+
+    cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil:
+        cdef Py_ssize_t step, first, stop, i
+        cdef count_t entries = 0
+        cdef Constraint* it
+        cdef double of_s, t, Ax
+        cdef Row soon
+        for step in range(steps):
+            soon = look_ahead(self, draws + step, known - step)
+            of_s = count_step(self)
+            t = self.k * self.tau
+            first, stop = block_of(self, draws[step])
+            for i in range(first, stop):
+                it = &self.constraints[i]
+                Ax = packed_dot(it.row, self.columns, t, self.avx2, soon)
+                dual_step(self, it, Ax, self.sigma, of_s)
+                entries += work_of(it.row) + (it.row.length if it.dy != 0 else 0)
+            if stop == first + 1:
+                self.write_row(&self.constraints[first], t)
+            else:
+                self.write_block(first, stop, t)
+        return entries
+
+    cdef inline void write_row(self, Constraint* it, double t) noexcept nogil:
+        cdef Row row = it.row
+        cdef double dy = it.dy, tau = self.tau, m = self.m
+        cdef Py_ssize_t p
+        if dy != 0:
+            for p in range(row.length):
+                bend(&self.columns[row.indices[p]], row.values[p] * dy, t, tau, m)
+
+    cdef void write_block(self, Py_ssize_t first, Py_ssize_t stop, double t) noexcept nogil:
+        cdef Py_ssize_t i, j, p
+        cdef Row row
+        for i in range(first, stop):
+            if self.constraints[i].dy != 0:
+                add_row(self.constraints[i].row, self.constraints[i].dy, &self.dz[0])
+        for i in range(first, stop):
+            row = self.constraints[i].row
+            for p in range(row.length if self.constraints[i].dy != 0 else 0):
+                j = row.indices[p]
+                if self.dz[j] != 0:
+                    bend(&self.columns[j], self.dz[j], t, self.tau, self.m)
+                    self.dz[j] = 0
+
+    cdef void add_x(self, double* out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.d):
+            out[j] += value_at(&self.columns[j], (self.k + 1) * self.tau)
+
+
+cdef inline void bend(Column* column, double dz, double t, double tau, double m) noexcept nogil:
+    """Take the extrapolated step from time t, and start a new slide where it ends."""
+    cdef double g = column.g + dz
+    cdef double x = clip(value_at(column, t) - tau * (g + m * dz), column.lower, column.upper)
+    column.u, column.g = x + (t + tau) * g, g
+
+
+cdef class SPDHG(RowMethod):
+    """Stochastic primal-dual hybrid gradient: one block of rows per step."""
+
+    problems = (LinearProgram,)
+    options = {
+        "lazy": Option(True, "a step costs its block's nonzeros, and not a whole x"),
+        "simd": Option(
+            True, "AVX2 on long rows, where the processor has it", needs={"lazy": (True,)}
+        ),
+        "step": Option(0.97, "sqrt(m tau sigma) R; convergence needs less than 1"),
+        "sampling": SAMPLING,
+        "block_size": BLOCK_SIZE,
+    }
+    defaults = LEARNT_VIEWS
+    paper = CLVR_EXPERIMENTS | {
+        "lazy": False, "simd": False, "step": 0.99, "sampling": "uniform", "block_size": 50
+    }
+
+    def __init__(self, problem, random, *, lazy, simd, step, sampling, block_size):
+        saddle = problem.saddle()
+        cdef _Loop loop = (_Lazy if lazy else _Plain)(saddle, block_size, simd)
+        loop.eta = step / (largest_block_norm(saddle.A, block_size) or 1.0)
+        loop.overhead = 0 if lazy else loop.d
+        self.drive(saddle, loop, random, sampling)

@@ -1,0 +1,68 @@
+"""The state of a method that updates one block of rows per step."""
+
+import numpy as np
+
+from pdcd.oracles.packed import aligned_table
+
+from pdcd.oracles.packed cimport has_avx2
+from pdcd.oracles.prox cimport Box, BoxSupport
+from pdcd.oracles.saddle cimport Saddle
+from pdcd.oracles.sparse cimport row_of
+
+
+cdef class RowLoop:
+    """Holds the rows and y. A subclass adds x, and overrides `start`, `run` and `add_x`."""
+
+    def __init__(self, Saddle saddle not None, Py_ssize_t block_size, bint simd=False):
+        cdef Py_ssize_t i
+        if block_size < 1:
+            raise ValueError("block_size must be at least 1")
+        self.primal, self.dual, self.c = saddle.primal, saddle.dual, saddle.c
+        self.n, self.d, self.block_size = saddle.A.n_rows, saddle.A.n_columns, block_size
+        self.m = max(1, (self.n + block_size - 1) // block_size)
+        self.avx2, self.sampled = simd and has_avx2(), True
+        self.boxed = type(self.dual) is BoxSupport
+        # One spare row, empty, so that a matrix with no rows has a block to draw.
+        self.table = aligned_table(self.n + 1, sizeof(Constraint))
+        self.constraints = <Constraint*>&self.table[0, 0]
+        for i in range(self.n):
+            self.constraints[i].row = row_of(saddle.A, i)
+            if self.boxed:
+                self.constraints[i].lower = (<BoxSupport>self.dual).lower[i]
+                self.constraints[i].upper = (<BoxSupport>self.dual).upper[i]
+
+    cdef start(self, x0, const double[::1] y0, z0):
+        """Start from (x0, y0), where z0 = A'y0. The arrays are the loop's to keep."""
+        cdef Py_ssize_t i
+        self.k, self.A = 0, 0
+        for i in range(self.n):
+            self.constraints[i].y, self.constraints[i].s = y0[i], 0
+
+    cdef pack(self, u, g):
+        """Fill `columns`. The primal prox must be a Box."""
+        cdef Box box = self.primal
+        table = aligned_table(self.d + 1, sizeof(Column))
+        np.stack([u, g, box.lower, box.upper], axis=1, out=table[:self.d])
+        self.column_table = table
+        self.columns = <Column*>&self.column_table[0, 0]
+
+    cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil:
+        """Step through the first `steps` of `known` draws. Return the entries read."""
+        return 0
+
+    cdef void end_pass(self) noexcept nogil:
+        """Do what is due after every m steps."""
+
+    cdef void add_x(self, double* out) noexcept nogil:
+        """Add the newest x that is known before the next block is drawn."""
+
+    cdef exact_average(self):
+        """Return the average of x over all steps. It is needed unless `sampled`."""
+
+    cdef duals(self, bint averaged):
+        cdef double[::1] y = np.empty(self.n)
+        cdef double weight = 1 / self.A if averaged else 0
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            y[i] = self.constraints[i].y + weight * self.constraints[i].s
+        return y

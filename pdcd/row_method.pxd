@@ -1,0 +1,17 @@
+from pdcd.method cimport PrimalDualMethod
+from pdcd.oracles.row_loop cimport RowLoop
+from pdcd.oracles.saddle cimport Saddle
+from pdcd.oracles.sampling cimport Random, Sampler
+
+
+cdef class RowMethod(PrimalDualMethod):
+    cdef Saddle saddle
+    cdef RowLoop loop
+    cdef Random random
+    cdef Sampler sampler
+    cdef double[::1] x_sum  # over the sampled steps
+    cdef Py_ssize_t samples, cursor, sample_at  # the last two are places in the pass
+    cdef double steps_per_entry
+
+    cdef drive(self, Saddle saddle, RowLoop loop, Random random, sampling)
+    cdef require_start(self)
