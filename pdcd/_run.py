@@ -24,6 +24,8 @@ SLICE = 8_000_000  # entries between looks at the clock: some 20 ms
 # Checks come every so many entries, which pays for their Python overhead, but within a range of
 # passes over the view. In a long run they thin out to a share of it.
 CHECK_ENTRIES, CHECK_PASSES, CHECK_SHARE = 4e6, (16, 64), 0.02
+# On a huge view they come sooner, since the first restarts shrink the working set.
+LATEST_ENTRIES, FEWEST_PASSES = 1.5e8, 2
 CERTIFY_PASSES = 16  # over the whole problem, between routine certificates
 # Fall back when the error is GROWTH times the best, and the run PATIENCE times as long as then.
 GROWTH, PATIENCE = 1e4, 10.0
@@ -75,7 +77,8 @@ class Cycle:
 
     def next_check(self) -> float:
         """Return the passes into the cycle at which to check next. Only work sets this."""
-        least, most = CHECK_PASSES
+        usual, most = CHECK_PASSES
+        least = min(usual, max(FEWEST_PASSES, LATEST_ENTRIES / self.pass_size))
         spacing = max(least, min(most, CHECK_ENTRIES / self.pass_size), CHECK_SHARE * self.age)
         return min(self.passes + spacing, self.rule.deadline())
 

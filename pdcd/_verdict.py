@@ -92,7 +92,8 @@ class _Hunter:
         self._previous, self._least_error = point, min(self._least_error, point.error)
         if not stalled or self._monitor.passes < FIRST_LOOK:
             return None
-        assert isinstance(point, LPCertificate) and isinstance(previous, LPCertificate)
+        assert isinstance(point, LPCertificate)
+        assert isinstance(previous, LPCertificate)
         point, previous = self._lp._explicit_point(point), self._lp._explicit_point(previous)
         for status, rays in self._kinds.items():
             moving, other = rays.split(point)

@@ -16,6 +16,7 @@ from pdcd.method import PrimalDualMethod
 from pdcd.options import check_choice, check_integer, check_number
 from pdcd.oracles.sampling import Random
 from pdcd.problems.base import Problem
+from pdcd.problems.game import MatrixGame
 from pdcd.result import Result
 from pdcd.tuning.switches import settings_for
 
@@ -38,7 +39,7 @@ def solve(
 
     Args:
         problem: A LinearProgram, or what a function in `pdcd.models` returns.
-        method: A name from `pdcd.methods()`. "auto" picks "clvr".
+        method: A name from `pdcd.methods()`. "auto" picks one for the kind of problem.
         tol: The status is optimal once the certificate on the original data is within this.
         time_limit: Seconds, set-up included.
         max_passes: A limit on the method's work. A pass reads every nonzero twice.
@@ -95,7 +96,9 @@ def _limit(name: str, value: float | None) -> float:
 
 
 def _pick(method: str, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
-    name = "clvr" if check_choice("method", method, None) == "auto" else method
+    name = check_choice("method", method, None)
+    if name == "auto":
+        name = "pdhg" if isinstance(problem, MatrixGame) else "clvr"
     cls = registry.load(name)
     reason = cls.refusal(problem)
     if reason is None:

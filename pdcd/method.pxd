@@ -1,3 +1,9 @@
 # No fields and no method table: a compiled plugin does not depend on this class's layout.
 cdef class PrimalDualMethod:
     pass
+
+
+cdef inline int require_start(bint started) except -1:
+    if not started:
+        raise RuntimeError("call restart first")
+    return 0

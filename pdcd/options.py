@@ -18,8 +18,9 @@ PRESETS = ("default", "paper")
 class Option:
     """One option of a method.
 
-    Its type is that of `default`. A default of None stands for "chosen from the data", and
-    then a float may be given. Numbers must be positive unless `minimum` says otherwise.
+    Its type is that of `default`. A default of None, or "auto" in its place, stands for "chosen
+    from the data", and then a float may be given.
+    Numbers must be positive unless `minimum` says otherwise.
     `needs` maps other options to the values without which this one has no effect.
     """
 
@@ -39,9 +40,13 @@ class Option:
         if isinstance(self.default, int):
             minimum = 1 if self.minimum is None else self.minimum
             return check_integer(name, value, minimum, self.maximum)
-        if value is None and self.default is None:
+        if self.default is None and (value is None or _is_auto(value)):
             return None
         return check_number(name, value, self.minimum, self.maximum)
+
+
+def _is_auto(value: object) -> bool:
+    return isinstance(value, str) and value.lower() == "auto"
 
 
 def check_flag(name: str, value: object) -> bool:
@@ -84,6 +89,16 @@ def _check_limits(name: str, value: float, minimum: float | None, maximum: float
         raise ValueError(f"{name} must be at least {minimum}, not {value}")
     if value > maximum:
         raise ValueError(f"{name} must be at most {maximum}, not {value}")
+
+
+def parse_value(text: str) -> bool | int | float | str:
+    """Return an option's value as it is typed on a command line."""
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

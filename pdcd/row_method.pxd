@@ -14,4 +14,4 @@ cdef class RowMethod(PrimalDualMethod):
     cdef double steps_per_entry
 
     cdef drive(self, Saddle saddle, RowLoop loop, Random random, sampling)
-    cdef require_start(self)
+    cdef bint started(self)

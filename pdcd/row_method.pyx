@@ -4,6 +4,7 @@ import numpy as np
 
 from pdcd.options import Option
 
+from pdcd.method cimport require_start
 from pdcd.oracles.types cimport count_t
 
 SAMPLING = Option(
@@ -29,7 +30,7 @@ cdef class RowMethod(PrimalDualMethod):
         self.x_sum, self.samples, self.cursor = np.zeros(len(x)), 0, self.loop.m
 
     def advance(self, count_t entries):
-        self.require_start()
+        require_start(self.started())
         cdef count_t asked = max(1, <count_t>(entries * self.steps_per_entry + 0.5))
         cdef count_t steps = asked, read = 0
         cdef Py_ssize_t m = self.loop.m, stop, run
@@ -51,19 +52,18 @@ cdef class RowMethod(PrimalDualMethod):
         return max(read, asked)  # with no rows at all, work must still grow
 
     def last(self):
-        self.require_start()
+        require_start(self.started())
         cdef double[::1] x = np.zeros(self.loop.d)
         self.loop.add_x(&x[0])
         return self.saddle.leave(x, self.loop.duals(averaged=False))
 
     def average(self):
-        self.require_start()
+        require_start(self.started())
         sampled = self.loop.sampled
         if (self.samples if sampled else self.loop.k) == 0:
             return self.last()
         x = np.asarray(self.x_sum) / self.samples if sampled else self.loop.exact_average()
         return self.saddle.leave(x, self.loop.duals(averaged=True))
 
-    cdef require_start(self):
-        if self.loop is None or self.loop.gamma == 0:
-            raise RuntimeError("call restart first")
+    cdef bint started(self):
+        return self.loop is not None and self.loop.gamma != 0

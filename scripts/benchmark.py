@@ -11,15 +11,17 @@ import argparse
 import multiprocessing
 import os
 import platform
+import signal
 from importlib.metadata import version
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from bench import solvers, table
+from bench import restart_rules, solvers, step_time, table
 from bench.program import Program
 from bench.suites import SUITES, cases
 
-GRACE = 15.0  # seconds past the limit, loading included, before a solver is killed
+GRACE = 15.0  # seconds past the limit before a solver is killed,
+LOADING = 1e6  # and one more for so many nonzeros
 
 
 def isolated(name: str, lp: Program, tol: float, limit: float, seed: int) -> solvers.Answer:
@@ -30,10 +32,13 @@ def isolated(name: str, lp: Program, tol: float, limit: float, seed: int) -> sol
     process.start()
     sender.close()
     try:
-        if not receiver.poll(limit + GRACE):
+        if not receiver.poll(limit + GRACE + lp.A.nnz / LOADING):
             return solvers.Answer("time_limit", limit)
         return receiver.recv()
     except EOFError:
+        process.join()
+        if process.exitcode == -signal.SIGKILL:  # how the system ends what outgrows the memory
+            return solvers.Answer("out of memory", limit)
         raise SystemExit(f"{name} failed; a table without it would mislead") from None
     finally:
         process.kill()
@@ -42,7 +47,11 @@ def isolated(name: str, lp: Program, tol: float, limit: float, seed: int) -> sol
 
 
 def _child(sender: Connection, name: str, lp: Program, tol: float, limit: float, seed: int) -> None:
-    sender.send(solvers.run(name, lp, tol, limit, seed))
+    answer = solvers.run(name, lp, tol, limit, seed)
+    status = Path("/proc/self/status")  # getrusage would count the parent's peak too
+    if status.exists():
+        answer.gigabytes = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    sender.send(answer)
 
 
 def _processor() -> str:
@@ -55,11 +64,11 @@ def _processor() -> str:
 def _arguments() -> argparse.Namespace:
     default_data = os.environ.get("PDCD_DATA", Path(__file__).parents[2] / "shared" / "data")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("suite", choices=[*SUITES, "oracle-step", "restart-rules"])
     parser.add_argument("--data", type=Path, default=default_data, help="default: $PDCD_DATA")
     parser.add_argument("--tol", type=float, help="default: the suite's")
     parser.add_argument("--time-limit", type=float, help="default: the suite's")
-    parser.add_argument("--solvers", nargs="+", default=["clvr", "pdhg", *solvers.PEERS])
+    parser.add_argument("--solvers", nargs="+", metavar="NAME[:OPTION=VALUE,...]")
     parser.add_argument("--only", default="", help="run the problems with this in their name")
     parser.add_argument("--seed", type=int, default=0, help="pdcd's seed")
     arguments = parser.parse_args()
@@ -70,8 +79,20 @@ def _arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = _arguments()
-    tol, limit = SUITES[arguments.suite]
-    tol, limit = arguments.tol or tol, arguments.time_limit or limit
+    if arguments.suite == "oracle-step":
+        print(step_time.table())
+    elif arguments.suite == "restart-rules":
+        print(
+            restart_rules.table(arguments.data, arguments.tol or 1e-6, arguments.time_limit or 60)
+        )
+    else:
+        _race(arguments)
+
+
+def _race(arguments: argparse.Namespace) -> None:
+    suite = SUITES[arguments.suite]
+    tol, limit = arguments.tol or suite.tol, arguments.time_limit or suite.limit
+    arguments.solvers = arguments.solvers or suite.solvers
     chosen = [
         case for case in cases(arguments.suite, arguments.data) if arguments.only in case.name
     ]

@@ -10,6 +10,7 @@ from bench.program import Program
 from bench.solvers import run_highs
 
 import pdcd
+from pdcd.oracles.sampling import Random, Sampler
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("PDCD_DATA", ROOT.parent / "shared" / "data"))
@@ -75,6 +76,21 @@ def random_lp(seed, n_rows=12, n_columns=20, density=0.5, *, standard=False, max
 def highs(lp):
     """Return the answer of HiGHS's simplex method."""
     return run_highs("simplex", Program.of(lp), 1e-9, 60, 0)
+
+
+def replay(seed, m, passes, sampling):
+    """Return the blocks that a row method draws, and the steps at which it samples x."""
+    random = Random(seed)
+    sampler, draws, sampled = Sampler(m, random, shuffle=sampling == "shuffle"), [], []
+    for done in range(passes):
+        draws += list(sampler.draw())
+        sampled.append(done * m + random.integer(m))
+    return draws, sampled
+
+
+def start_of(problem):
+    rng = np.random.default_rng(5)
+    return problem.start(rng.normal(size=problem.shape[1]), rng.normal(size=problem.shape[0]))
 
 
 def same_program(a, b):

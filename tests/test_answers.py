@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import pdcd
 
 LP = pdcd.LinearProgram
-METHODS = ["clvr", "pdhg"]
+METHODS = ["clvr", "pdhg", "spdhg", "pure-cd", "rsegm", "alcd"]
 ENOUGH = 1e6  # passes, so that a fault fails a test rather than hanging it
 
 
@@ -59,6 +59,24 @@ def test_random_programs_agree_with_highs_in_objective_and_duals(method, seed):
         {"method": "pdhg", "normalize": "pock-chambolle"},
         {"method": "pdhg", "column_weights": False},
         {"method": "pdhg", "working_set": False},
+        {"restart": "gap"},
+        {"method": "pdhg", "variant": "average", "restart": "gap"},
+        {"method": "spdhg", "preset": "paper"},
+        {"method": "spdhg", "lazy": False},
+        {"method": "spdhg", "block_size": 4},
+        {"method": "pure-cd", "preset": "paper"},
+        {"method": "pure-cd", "sampling": "uniform"},
+        {"method": "rsegm", "preset": "paper"},
+        {"method": "rsegm", "restart": "fixed", "restart_period": 500},
+        {"method": "rsegm", "p": 0.5},
+        *({"method": "rsegm", "oracle": oracle} for oracle in (1, 3, 4, "exact")),
+        {"method": "alcd", "form": "primal"},
+        {"method": "alcd", "preset": "paper", "form": "primal"},
+        {"method": "alcd", "preset": "paper", "form": "dual"},
+        {"method": "alcd", "schedule": "tolerance"},
+        {"method": "alcd", "budget": 3},
+        {"method": "alcd", "eta": 1},
+        {"method": "alcd", "armijo": 0.01},
     ],
     ids=str,
 )

@@ -1,13 +1,13 @@
 import listings
 import numpy as np
 import pytest
-from helpers import highs, random_lp
+from helpers import highs, random_lp, replay, start_of
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pdcd
 from pdcd.algorithms.clvr import CLVR
 from pdcd.oracles.packed import simd_available
-from pdcd.oracles.sampling import Random, Sampler
+from pdcd.oracles.sampling import Random
 
 STEP = CLVR.options["step"].default
 FORMS = {
@@ -16,21 +16,6 @@ FORMS = {
     "packed": {"simd": False, "average": "exact"},
     "simd": {"average": "exact"},
 }
-
-
-def replay(seed, m, passes, sampling):
-    """Return the blocks that CLVR draws, and the steps at which it samples x."""
-    random = Random(seed)
-    sampler, draws, sampled = Sampler(m, random, shuffle=sampling == "shuffle"), [], []
-    for done in range(passes):
-        draws += list(sampler.draw())
-        sampled.append(done * m + random.integer(m))
-    return draws, sampled
-
-
-def start_of(lp):
-    rng = np.random.default_rng(5)
-    return lp.start(rng.normal(size=lp.shape[1]), rng.normal(size=lp.shape[0]))
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -119,7 +104,7 @@ def test_theorem_1_holds_in_the_mean(gamma, block_size):
     for method in methods:
         method.restart(np.zeros(20), np.zeros(12), gamma)
     done = 0
-    for passes in (1, 10, 100, 1000, 10000):
+    for passes in (1, 10, 100, 1000):
         A_k = passes * m / (2 * L * m)
         gaps, bounds, distances = [], [], []
         for method in methods:

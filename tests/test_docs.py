@@ -23,7 +23,7 @@ def test_a_snippet_runs_and_its_own_assertions_hold(name):
     exec(SNIPPETS[name], {})
 
 
-@pytest.mark.parametrize("name", ["clvr", "pdhg"])
+@pytest.mark.parametrize("name", pdcd.methods())
 def test_every_option_is_documented(name):
     text = "".join(page.read_text("utf-8") for page in PAGES)
     method = pdcd.methods()[name]

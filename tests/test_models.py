@@ -68,7 +68,7 @@ def test_any_two_labels_work_and_come_back():
     ("model", "change", "cause"),
     [
         (l1_svm, {"y": np.ones(len(Y))}, "y must hold two classes, not 1"),
-        (l1_svm, {"y": np.arange(len(Y)) % 3}, "y must hold two classes, not 3"),
+        (wasserstein_dro, {"y": np.arange(len(Y)) % 3}, "y must hold two classes, not 3"),
         (l1_svm, {"y": Y[1:]}, "y must hold a label for each of 143 rows"),
         (l1_svm, {"y": np.where(Y, 1, np.nan)}, "is NaN"),
         (l1_svm, {"X": X * np.nan}, r"X\[0, 0\] is NaN"),

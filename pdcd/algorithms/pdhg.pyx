@@ -13,7 +13,7 @@ from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
 
 from libc.math cimport sqrt
 
-from pdcd.method cimport PrimalDualMethod
+from pdcd.method cimport PrimalDualMethod, require_start
 from pdcd.oracles.saddle cimport Saddle
 from pdcd.oracles.sparse cimport Row, add_row, dot, row_of, work_of
 from pdcd.oracles.types cimport count_t
@@ -57,7 +57,7 @@ cdef class PDHG(PrimalDualMethod):
         self.tau, self.sigma, self.k = self.eta / primal_weight, self.eta * primal_weight, 0
 
     def advance(self, count_t entries):
-        self.require_start()
+        require_start(self.tau != 0)
         cdef count_t read = 0
         with nogil:
             while read == 0 or read < entries:
@@ -134,7 +134,7 @@ cdef class PDHG(PrimalDualMethod):
         return sqrt(max(square, 0.0))
 
     def last(self):
-        self.require_start()
+        require_start(self.tau != 0)
         return self.point(np.asarray(self.Tw))
 
     def average(self):
@@ -149,7 +149,3 @@ cdef class PDHG(PrimalDualMethod):
 
     cdef point(self, state):
         return self.saddle.leave(state[:self.d], state[2 * self.d:])
-
-    cdef require_start(self):
-        if self.tau == 0:
-            raise RuntimeError("call restart first")

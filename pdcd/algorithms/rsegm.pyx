@@ -19,7 +19,7 @@ from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
 
 from libc.string cimport memcpy
 
-from pdcd.method cimport PrimalDualMethod
+from pdcd.method cimport PrimalDualMethod, require_start
 from pdcd.oracles.prox cimport Box, BoxSupport
 from pdcd.oracles.saddle cimport Saddle
 from pdcd.oracles.sampling cimport Random, next_uniform, next_weighted
@@ -276,6 +276,11 @@ cdef class RsEGM(PrimalDualMethod):
                 left = entries - read - (loop.k - first) * loop.overhead
         return max(read, 1)
 
+    @property
+    def steps(self):
+        """The steps since the restart."""
+        return self.started().k
+
     def last(self):
         return self.point(self.started().iterate())
 
@@ -287,8 +292,7 @@ cdef class RsEGM(PrimalDualMethod):
         return self.loop.saddle.leave(z[:self.loop.d], z[self.loop.d:])
 
     cdef _Loop started(self):
-        if self.loop is None or self.loop.tau_x == 0:
-            raise RuntimeError("call restart first")
+        require_start(self.loop is not None and self.loop.tau_x != 0)
         return self.loop
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import pdcd
 from pdcd.cli._exit import Exit
 from pdcd.io.solution import summarize
-from pdcd.options import PRESETS
+from pdcd.options import PRESETS, parse_value
 
 _MODELS: dict[str, Callable[..., pdcd.LinearProgram]] = {
     model.__name__: model for model in (pdcd.models.wasserstein_dro, pdcd.models.l1_svm)
@@ -121,17 +121,8 @@ def _options(pairs: list[str]) -> dict[str, Any]:
             raise ValueError(f"{name} is not an option of a method (see pdcd solve --help)")
         if name in options:
             raise ValueError(f"--option {name} is given twice")
-        options[name] = _value(text.strip())
+        options[name] = parse_value(text.strip())
     return options
-
-
-def _value(text: str) -> bool | int | float | str | None:
-    for number in (int, float):
-        try:
-            return number(text)
-        except ValueError:
-            continue
-    return {"true": True, "false": False, "auto": None}.get(text.lower(), text)
 
 
 def _check_output(output: Path, source: Path) -> None:

@@ -26,9 +26,9 @@ class InverseCovarianceLP(FactoredLP):
         check_size("the inverse covariance", count * (d + U.shape[1]), 2 * count * d, nnz)
         identity = np.eye(d).ravel() if column is None else np.eye(1, d, column).ravel()
         each = scipy.sparse.eye_array(count)
-        factors = [scipy.sparse.kron(each, part, "csr") for part in (U, assemble([[V], [-V]]))]
-        bounds = identity - lam, identity + lam
-        super().__init__(np.ones(2 * count * d), *factors, *bounds, name="inverse_covariance")
+        U, V = (scipy.sparse.kron(each, part, "csr") for part in (U, assemble([[V], [-V]])))
+        c = np.ones(2 * count * d)
+        super().__init__(c, U, V, identity - lam, identity + lam, name="inverse_covariance")
 
     def precision(self, x: ArrayLike, *, symmetric: bool = True) -> Vector:
         """Return the estimate in `Result.x`: a matrix, or a vector if one column was asked for.

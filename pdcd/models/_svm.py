@@ -31,7 +31,7 @@ def l1_svm(X: Any, y: ArrayLike, lam: float = 1.0) -> ClassifierLP:
     X = as_matrix("X", X)
     classes, labels = as_classes("y", y, X.shape[0])
     if len(classes) > 2:
-        return _Multiclass(X, labels, classes, lam)
+        return MulticlassLP(X, labels, classes, lam)
     Z, classes = signed_features(X, y)
     n, d = Z.shape
     layout = {"w+": d, "w-": d, "s": n}
@@ -40,7 +40,7 @@ def l1_svm(X: Any, y: ArrayLike, lam: float = 1.0) -> ClassifierLP:
     return ClassifierLP(c, A, 1.0, math.inf, classes=classes, layout=layout, name="l1_svm")
 
 
-class _Multiclass(ClassifierLP):
+class MulticlassLP(ClassifierLP):
     """The weights go feature by feature, then class by class, with w+ beside w-.
 
     A row's entries then fall into half as many cache lines.

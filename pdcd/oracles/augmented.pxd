@@ -35,7 +35,8 @@ cdef class Augmented:
     cdef const double[::1] squares  # of the lines, and 1 for an empty one
 
     cdef start(self, x, y, double eta)
-    cdef point(self, bint centered)
+    cdef current(self)
+    cdef multipliers(self, bint centered)
     cdef Derivatives derivatives(self, Row line) noexcept nogil
     cdef double curvature_along(self, Row line, double change) noexcept nogil
     cdef void move(self, Coordinate* it, double target) noexcept nogil

@@ -17,9 +17,13 @@ from pdcd.oracles.packed import aligned_table
 cimport cython
 from libc.math cimport fabs, sqrt
 
+from pdcd.oracles.packed cimport prefetch
 from pdcd.oracles.prox cimport Box, BoxSupport
 from pdcd.oracles.saddle cimport Saddle
 from pdcd.oracles.sparse cimport row_of
+
+cdef enum:
+    AHEAD = 48  # entries between the prefetch of a term and its use
 
 
 @cython.final
@@ -38,10 +42,10 @@ cdef class Augmented:
         self.bounds = (box.lower, box.upper) if dual else (rows.lower, rows.upper)
         squares = row_squares(self.lines, np.ones(self.n_terms))
         self.squares = np.where(squares > 0, squares, 1.0)
-        cdef double[:, ::1] by_coordinate = aligned_table(self.n_coordinates + 1, sizeof(Coordinate))
+        cdef double[:, ::1] table = aligned_table(self.n_coordinates + 1, sizeof(Coordinate))
         cdef double[:, ::1] by_term = aligned_table(self.n_terms + 1, sizeof(Term))
-        self.storage = np.asarray(by_term)[:self.n_terms], by_coordinate
-        self.coordinates, self.terms = <Coordinate*>&by_coordinate[0, 0], <Term*>&by_term[0, 0]
+        self.storage = np.asarray(by_term)[:self.n_terms], table
+        self.coordinates, self.terms = <Coordinate*>&table[0, 0], <Term*>&by_term[0, 0]
         cdef const double[::1] c = saddle.c
         for j in range(self.n_coordinates):
             it = &self.coordinates[j]
@@ -67,15 +71,21 @@ cdef class Augmented:
         np.stack([v, lower, upper, center], axis=1, out=self.storage[0])
         self.eta = eta
 
-    cdef point(self, bint centered):
-        """Return (x, y): u, and either the last multipliers or those that u implies."""
-        cdef double[::1] u = np.empty(self.n_coordinates), other = np.empty(self.n_terms)
+    cdef current(self):
+        """Return u."""
+        cdef double[::1] u = np.empty(self.n_coordinates)
         cdef Py_ssize_t j
         for j in range(self.n_coordinates):
             u[j] = self.coordinates[j].u
-        for j in range(self.n_terms):
-            other[j] = self.terms[j].center if centered else multiplier(&self.terms[j], self.dual)
-        return (other, u) if self.dual else (u, other)
+        return u
+
+    cdef multipliers(self, bint centered):
+        """Return those that the subproblem started from, or else those that u implies."""
+        cdef double[::1] out = np.empty(self.n_terms)
+        cdef Py_ssize_t i
+        for i in range(self.n_terms):
+            out[i] = self.terms[i].center if centered else multiplier(&self.terms[i], self.dual)
+        return out
 
     cdef Derivatives derivatives(self, Row line) noexcept nogil:
         """Equation (18)."""
@@ -127,7 +137,10 @@ cdef inline Derivatives _derivatives(Row line, const Term* terms, bint dual) noe
     cdef double first = 0, second = 0, value
     cdef const Term* term
     cdef Py_ssize_t p
+    for p in range(min(AHEAD, line.length)):
+        prefetch(&terms[line.indices[p]])
     for p in range(line.length):
+        prefetch(&terms[line.indices[min(p + AHEAD, line.length - 1)]])
         term, value = &terms[line.indices[p]], line.values[p]
         first += value * multiplier(term, dual)
         second += value * value * binds(term, dual)

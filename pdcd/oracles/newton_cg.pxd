@@ -29,6 +29,7 @@ cdef class NewtonCG:
     cdef count_t nnz
     cdef double armijo, ridge, fit, enough, length
 
+    cdef attach(self, Augmented problem)
     cdef count_t begin(self, const index_t* candidates, Py_ssize_t count) noexcept nogil
     cdef count_t advance(self) noexcept nogil
     cdef count_t iterate(self) noexcept nogil

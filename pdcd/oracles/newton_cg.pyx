@@ -13,23 +13,30 @@ from pdcd.oracles.augmented cimport Coordinate, Term, binds, bregman, linear_gai
 from pdcd.oracles.prox cimport clip
 from pdcd.oracles.sparse cimport add_row, dot
 
-Q = np.array([0.1, 500, 1e-3, 1e-10, 1.0, 8, 4, 0,0,0])
-cdef double[::1] q = Q
+cdef double TOLERANCE = 0.1  # of conjugate gradients, relative to the first residual
+cdef Py_ssize_t MOST_ITERATIONS = 500
+cdef double FIRST_RIDGE = 1e-3, LEAST_RIDGE = 1e-10  # times a line's squared norm
 cdef double SHORTEST_STEP = 1e-6
 
 
 @cython.final
 cdef class NewtonCG:
-    """Call `begin`, then `advance` until `stage` is IDLE again."""
+    """After `attach`, call `begin`, then `advance` until `stage` is IDLE again."""
 
-    def __init__(self, Augmented problem not None, double armijo):
+    def __init__(self, double armijo):
+        self.armijo, self.ridge = armijo, FIRST_RIDGE
+
+    cdef attach(self, Augmented problem):
+        """Drop any step under way, and turn to this problem. The ridge stays."""
+        self.stage = IDLE
+        if problem is self.problem:
+            return
         cdef double[:, ::1] table = aligned_table(problem.n_coordinates + 1, sizeof(Unknown))
         self.problem, self.storage, self.unknowns = problem, table, <Unknown*>&table[0, 0]
         self.places, self.image = np.empty(problem.n_terms, np.int32), np.empty(problem.n_terms)
         # Room for all of the matrix. Only the pages that are written cost memory.
         room = problem.lines.nnz + 1
         self.indices, self.values = np.empty(room, np.int32), np.empty(room)
-        self.armijo, self.ridge = armijo, q[2]
 
     cdef count_t begin(self, const index_t* candidates, Py_ssize_t count) noexcept nogil:
         """Set up the system (24) on those candidates that are free to move, equation (23)."""
@@ -73,7 +80,7 @@ cdef class NewtonCG:
                 &self.indices[first_entry], &self.values[first_entry], self.nnz - first_entry
             )
             entries += it.line.length
-        self.enough, self.length = q[0]**2 * self.fit, 1
+        self.enough, self.length = TOLERANCE**2 * self.fit, 1
         self.stage = SOLVING if self.fit > 0 else IDLE
         return entries
 
@@ -104,7 +111,7 @@ cdef class NewtonCG:
             it = &self.unknowns[i]
             it.search = it.residual / it.diagonal + fit / self.fit * it.search
         self.fit, self.iterations = fit, self.iterations + 1
-        if not (fit > self.enough and self.iterations < q[1]):
+        if not (fit > self.enough and self.iterations < MOST_ITERATIONS):
             self.stage = SEARCHING
         return 2 * max(self.nnz, self.size)
 
@@ -137,6 +144,6 @@ cdef class NewtonCG:
             self.length /= 2
             return entries
         # The ridge is a trust region: it shrinks after a full step, and grows after a short one.
-        self.ridge *= 1 / q[6] if self.length == 1 else min(q[7] / self.length, q[5]) if q[7] else min(1 / self.length, q[5])
-        self.ridge, self.stage = clip(self.ridge, q[3], q[4]), IDLE
+        self.ridge *= 0.25 if self.length == 1 else min(1 / self.length, 8.0)
+        self.ridge, self.stage = clip(self.ridge, LEAST_RIDGE, 1), IDLE
         return entries

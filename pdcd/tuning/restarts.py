@@ -79,7 +79,8 @@ class NormalizedGap(_FromAverage):
     at_start: float | None = None
 
     def gap(self, point: Certificate) -> float:
-        assert isinstance(self.problem, LinearProgram) and isinstance(point, LPCertificate)
+        assert isinstance(self.problem, LinearProgram)
+        assert isinstance(point, LPCertificate)
         return normalized_gap(self.problem, point, self.moved, self.primal_weight)
 
     def due(self, point: Certificate, passes: float) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,15 +20,20 @@ class Answer:
     seconds: float
     x: np.ndarray | None = None
     y: np.ndarray | None = None
+    gigabytes: float = math.nan  # the peak of its process, with the input
 
 
-def run_pdcd(method: str, lp: Program, tol: float, limit: float, seed: int) -> Answer:
+def run_pdcd(spec: str, lp: Program, tol: float, limit: float, seed: int) -> Answer:
+    """`spec` is a method, with any options as in "rsegm:oracle=4,preset=paper"."""
     import pdcd
+    from pdcd.options import parse_value
 
+    method, _, pairs = spec.partition(":")
+    options = {k: parse_value(v) for k, v in (pair.split("=") for pair in pairs.split(",") if pair)}
     problem = pdcd.LinearProgram(**vars(lp))
     pdcd.methods()  # like the peers, load the code before the clock starts
     start = time.perf_counter()
-    result = pdcd.solve(problem, method, tol=tol, time_limit=limit, seed=seed)
+    result = pdcd.solve(problem, method, tol=tol, time_limit=limit, seed=seed, **options)
     return Answer(str(result.status), time.perf_counter() - start, result.x, result.y)
 
 

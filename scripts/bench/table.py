@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
 
@@ -22,6 +23,7 @@ class Outcome:
     objective: float
     false_status: bool
     objective_error: float
+    gigabytes: float
 
 
 def judge(answer: Answer, lp: Program, optimum: float, tol: float, limit: float) -> Outcome:
@@ -35,10 +37,10 @@ def judge(answer: Answer, lp: Program, optimum: float, tol: float, limit: float)
     )
     off = abs(objective - optimum) / (1 + abs(optimum))
     seconds = answer.seconds if solved else limit
-    return Outcome(answer.status, seconds, solved, error, objective, false, off)
+    return Outcome(answer.status, seconds, solved, error, objective, false, off, answer.gigabytes)
 
 
-def header(solvers: list[str]) -> str:
+def header(solvers: Sequence[str]) -> str:
     titles = ["Problem", "Nonzeros", *solvers, f"{solvers[0]}'s objective", "Lead"]
     return _line(titles) + "\n" + _line(["---"] * len(titles))
 
@@ -57,6 +59,7 @@ def row(name: str, nnz: int, outcomes: dict[str, Outcome], limit: float) -> str:
 
 def summary(table: list[dict[str, Outcome]]) -> str:
     titles = ["Solver", "Solved", "Mean seconds", "Not confirmed", "Worst objective error"]
+    titles.append("Peak GB")
     lines = [_line(titles), _line(["---"] * len(titles))]
     for solver in table[0]:
         runs = [outcomes[solver] for outcomes in table]
@@ -64,7 +67,8 @@ def summary(table: list[dict[str, Outcome]]) -> str:
         off = [r.objective_error for r in runs if r.solved and not math.isnan(r.objective_error)]
         cells = [solver, f"{sum(run.solved for run in runs)} of {len(runs)}", f"{mean:.3g}"]
         cells += [str(sum(run.false_status for run in runs)), f"{max(off):.0e}" if off else ""]
-        lines.append(_line(cells))
+        peaks = [run.gigabytes for run in runs if not math.isnan(run.gigabytes)]
+        lines.append(_line([*cells, f"{max(peaks):.2g}" if peaks else ""]))
     leads = [lead for outcomes in table if (lead := _lead(outcomes))]
     if leads:
         lines.append(f"\nLead on the best peer, geometric mean: {geometric_mean(leads):.3g}x")
