@@ -36,7 +36,7 @@ $(VENV)/installed: $(VENV)/pyvenv.cfg pyproject.toml
 	@touch $@ $(VENV)/built
 
 # The test spares a second compilation straight after the one that installing does.
-$(VENV)/built: $(VENV)/installed setup.py pdcd/oracles/simd.h $(CYTHON)
+$(VENV)/built: $(VENV)/installed setup.py $(wildcard pdcd/oracles/*.h) $(CYTHON)
 	@test -z "$$(find $^ -newer $@)" || $(BIN)/python setup.py -q build_ext --inplace
 	@touch $@
 

@@ -25,7 +25,7 @@ extensions = [
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=["."],
-        depends=["pdcd/oracles/simd.h"],
+        depends=[header.as_posix() for header in Path("pdcd").rglob("*.h")],
         extra_compile_args=FLAGS,
     )
     for source in sources

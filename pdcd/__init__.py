@@ -1,6 +1,6 @@
 """Primal-dual and coordinate methods for large linear programs and robust learning."""
 
-from pdcd import models
+from pdcd import constants, models
 from pdcd.driver import solve
 from pdcd.io.libsvm import read_libsvm
 from pdcd.io.mps import read_mps
@@ -9,6 +9,7 @@ from pdcd.io.text import FileFormatError
 from pdcd.method import PrimalDualMethod
 from pdcd.options import Option
 from pdcd.problems.bilinear import BilinearProblem
+from pdcd.problems.erm import ERM
 from pdcd.problems.factored import FactoredLP
 from pdcd.problems.game import MatrixGame
 from pdcd.problems.lp import LinearProgram
@@ -18,6 +19,7 @@ from pdcd.result import Progress, Record, Result, Status
 __version__ = "0.1.0"
 
 __all__ = [
+    "ERM",
     "BilinearProblem",
     "FactoredLP",
     "FileFormatError",
@@ -29,6 +31,7 @@ __all__ = [
     "Record",
     "Result",
     "Status",
+    "constants",
     "methods",
     "models",
     "read_libsvm",

@@ -14,16 +14,13 @@ from pdcd._monitor import Monitor, pass_size
 from pdcd.method import PrimalDualMethod
 from pdcd.oracles.sampling import Random
 from pdcd.problems.base import Certificate, Problem
-from pdcd.problems.lp import LinearProgram
 from pdcd.result import Status
-from pdcd.tuning.lp_tuner import LPTuner
+from pdcd.tuning.choice import tuner_for
 from pdcd.tuning.restarts import RULES, Never
 from pdcd.tuning.tuner import Tuner, View
 
 SLICE = 8_000_000  # entries between looks at the clock: some 20 ms
-# Checks come every so many entries, which pays for their Python overhead, but within a range of
-# passes over the view. In a long run they thin out to a share of it.
-CHECK_ENTRIES, CHECK_PASSES, CHECK_SHARE = 4e6, (16, 64), 0.02
+CHECK_SHARE = 0.02  # a view sets the passes between checks, but they thin out to this share of a run
 # On a huge view they come sooner, since the first restarts shrink the working set.
 LATEST_ENTRIES, FEWEST_PASSES = 1.5e8, 2
 CERTIFY_PASSES = 16  # over the whole problem, between routine certificates
@@ -60,9 +57,11 @@ class Cycle:
         self.pass_size = pass_size(view.problem)
         start, weight = view.problem.certify(*view.start), view.primal_weight
         before, moved = (previous.age, previous.rule.moved) if previous else (0.0, 0.0)
+        limits = settings["restart_period"], view.sufficient_decay
         self.rule: Never = RULES[settings["restart"]](
-            method, view.problem, start, weight, before, moved, settings["restart_period"]
+            method, view.problem, start, weight, before, moved, *limits
         )
+        view.first_error, self._iterate = start.error, settings["iterate"]
         method.restart(start.x, start.y, weight)
 
     @property
@@ -77,14 +76,18 @@ class Cycle:
 
     def next_check(self) -> float:
         """Return the passes into the cycle at which to check next. Only work sets this."""
-        usual, most = CHECK_PASSES
+        usual, most = self.view.check_passes
         least = min(usual, max(FEWEST_PASSES, LATEST_ENTRIES / self.pass_size))
-        spacing = max(least, min(most, CHECK_ENTRIES / self.pass_size), CHECK_SHARE * self.age)
+        wanted = min(most, self.view.check_entries / self.pass_size)
+        spacing = max(least, wanted, CHECK_SHARE * self.age)
         return min(self.passes + spacing, self.rule.deadline())
 
     def candidates(self) -> list[Certificate]:
         """Return the last iterate and any average, certified on the view."""
-        points = (self.method.last(), self.method.average())
+        average = None if self._iterate == "last" else self.method.average()
+        if self._iterate == "average" and average is None:
+            raise ValueError("iterate='average' needs a method that keeps an average")
+        points = (None if self._iterate == "average" else self.method.last(), average)
         return [self.view.problem.certify(*point) for point in points if point is not None]
 
 
@@ -130,11 +133,7 @@ class Run:
         status = Status.OPTIMAL if self.solved else self.monitor.limit_reached()
         if status:
             return status
-        tuner: Tuner[Any] = (
-            LPTuner(self.problem, self.job.settings)
-            if isinstance(self.problem, LinearProgram)
-            else Tuner(self.problem, self.job.settings)
-        )
+        tuner = tuner_for(self.problem, self.job.settings)
         self._begin(tuner.first(self.best))
         while not status:
             assert self._cycle is not None

@@ -16,6 +16,7 @@ from pdcd.method import PrimalDualMethod
 from pdcd.options import check_choice, check_integer, check_number
 from pdcd.oracles.sampling import Random
 from pdcd.problems.base import Problem
+from pdcd.problems.erm import ERM
 from pdcd.problems.game import MatrixGame
 from pdcd.result import Result
 from pdcd.tuning.switches import settings_for
@@ -95,10 +96,16 @@ def _limit(name: str, value: float | None) -> float:
     return math.inf if value is None or value == math.inf else check_number(name, value, 0)
 
 
+def _automatic(problem: Problem) -> str:
+    if isinstance(problem, ERM):
+        return "apcg" if problem.smooth else "vrpda2"
+    return "pdhg" if isinstance(problem, MatrixGame) else "clvr"
+
+
 def _pick(method: str, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
     name = check_choice("method", method, None)
     if name == "auto":
-        name = "pdhg" if isinstance(problem, MatrixGame) else "clvr"
+        name = _automatic(problem)
     cls = registry.load(name)
     reason = cls.refusal(problem)
     if reason is None:

@@ -75,6 +75,14 @@ cdef class PrimalDualMethod:
         return f"it takes a {kinds}, not a {type(problem).__name__}"
 
     @classmethod
+    def pinned(cls, problem):
+        """Return {option or switch: the values that it can take} where this problem limits them.
+
+        The first value replaces a preset's. A user who asks for another gets an error.
+        """
+        return {}
+
+    @classmethod
     def preset(cls, name):
         """Return the options and switches that a preset sets."""
         if check_choice("preset", name, PRESETS) == "default":
@@ -89,7 +97,7 @@ cdef class PrimalDualMethod:
         reason = cls.refusal(problem)
         if reason is not None:
             raise ValueError(f"{cls.__name__} cannot solve this problem: {reason}")
-        values = resolve(cls.__name__, cls.options, cls.preset(preset), options)
+        values = resolve(cls.__name__, cls.options, cls.preset(preset), options, cls.pinned(problem))
         method = cls(problem, Random(seed), **values)
         method.restart(*problem.start(), 1.0)
         return method

@@ -19,8 +19,8 @@ class Option:
     """One option of a method.
 
     Its type is that of `default`. A default of None, or "auto" in its place, stands for "chosen
-    from the data", and then a float may be given.
-    Numbers must be positive unless `minimum` says otherwise.
+    from the data"; then a float may be given, or with `integer` an integer. Numbers must be
+    positive unless `minimum` says otherwise.
     `needs` maps other options to the values without which this one has no effect.
     """
 
@@ -30,6 +30,7 @@ class Option:
     minimum: float | None = None
     maximum: float = math.inf
     needs: Mapping[str, tuple[object, ...]] = field(default_factory=dict)
+    integer: bool = False
 
     def check(self, name: str, value: object) -> Any:
         """Return `value` as this option's type, or raise a ValueError that names it."""
@@ -37,12 +38,16 @@ class Option:
             return check_flag(name, value)
         if isinstance(self.default, str):
             return check_choice(name, value, self.choices or None)
-        if isinstance(self.default, int):
-            minimum = 1 if self.minimum is None else self.minimum
-            return check_integer(name, value, minimum, self.maximum)
         if self.default is None and (value is None or _is_auto(value)):
             return None
+        if self.integer or isinstance(self.default, int):
+            minimum = 1 if self.minimum is None else self.minimum
+            return check_integer(name, value, minimum, self.maximum)
         return check_number(name, value, self.minimum, self.maximum)
+
+
+def _either(values: Iterable[object]) -> str:
+    return " or ".join(map(repr, values))
 
 
 def _is_auto(value: object) -> bool:
@@ -60,7 +65,7 @@ def check_choice(name: str, value: object, choices: Iterable[str] | None) -> str
     """Return `value` if it is text, and one of `choices` where those are given."""
     if isinstance(value, str) and (choices is None or value in choices):
         return value
-    allowed = "text" if choices is None else " or ".join(map(repr, choices))
+    allowed = "text" if choices is None else _either(choices)
     raise ValueError(f"{name} must be {allowed}, not {value!r}")
 
 
@@ -109,9 +114,16 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def resolve(
-    owner: str, declared: Mapping[str, Option], base: Mapping[str, Any], given: Mapping[str, Any]
+    owner: str,
+    declared: Mapping[str, Option],
+    base: Mapping[str, Any],
+    given: Mapping[str, Any],
+    pinned: Mapping[str, tuple[object, ...]],
 ) -> dict[str, Any]:
-    """Return a value for every declared option: from `given`, else `base`, else its default."""
+    """Return a value for every declared option: from `given`, else `base`, else its default.
+
+    `pinned` has the only values that some options can take on the problem at hand.
+    """
     for name in given:
         if name not in declared:
             raise ValueError(f"{owner} has no option {name!r}; {suggest(name, declared)}")
@@ -119,13 +131,21 @@ def resolve(
         name: option.check(name, given.get(name, base.get(name, option.default)))
         for name, option in declared.items()
     }
+    for name, allowed in pinned.items():
+        if name in values and values[name] not in allowed:
+            if name in given:
+                raise ValueError(
+                    f"{owner} cannot use {name}={values[name]!r} on this problem; "
+                    f"it needs {name}={_either(allowed)}"
+                )
+            values[name] = allowed[0]
     for name in given:
-        if values[name] is False:  # switching off what is off already is no contradiction
+        if values[name] is None or values[name] is False:  # switching off what is off already is no contradiction
             continue
         for other, allowed in declared[name].needs.items():
-            if values[other] not in allowed:
+            if other in values and values[other] not in allowed:
                 raise ValueError(
                     f"{name} has no effect with {other}={values[other]!r}; "
-                    f"it needs {other}={' or '.join(map(repr, allowed))}"
+                    f"it needs {other}={_either(allowed)}"
                 )
     return values

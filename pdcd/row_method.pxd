@@ -10,7 +10,8 @@ cdef class RowMethod(PrimalDualMethod):
     cdef Random random
     cdef Sampler sampler
     cdef double[::1] x_sum  # over the sampled steps
-    cdef Py_ssize_t samples, cursor, sample_at  # the last two are places in the pass
+    cdef double samples  # their total weight
+    cdef Py_ssize_t cursor, sample_at  # places in the pass
     cdef double steps_per_entry
 
     cdef drive(self, Saddle saddle, RowLoop loop, Random random, sampling)

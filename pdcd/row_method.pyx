@@ -40,8 +40,8 @@ cdef class RowMethod(PrimalDualMethod):
                     self.sampler.draw_pass()
                     self.cursor, self.sample_at = 0, self.random.below(m)
                 if self.loop.sampled and self.cursor == self.sample_at:
-                    self.loop.add_x(&self.x_sum[0])
-                    self.samples += 1
+                    self.loop.add_x(self.loop.emphasis, &self.x_sum[0])
+                    self.samples += self.loop.emphasis
                 stop = self.sample_at if self.cursor < self.sample_at else m
                 run = min(steps, stop - self.cursor)
                 read += self.loop.run(&self.sampler.order[self.cursor], run, m - self.cursor)
@@ -54,7 +54,7 @@ cdef class RowMethod(PrimalDualMethod):
     def last(self):
         require_start(self.started())
         cdef double[::1] x = np.zeros(self.loop.d)
-        self.loop.add_x(&x[0])
+        self.loop.add_x(1, &x[0])
         return self.saddle.leave(x, self.loop.duals(averaged=False))
 
     def average(self):

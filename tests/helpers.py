@@ -78,6 +78,25 @@ def highs(lp):
     return run_highs("simplex", Program.of(lp), 1e-9, 60, 0)
 
 
+def clarabel_risk(risk, sample_weight=None, intercept=False):
+    """Return the weights that minimise an erm_listings.Risk, followed by any intercept."""
+    import cvxpy as cp
+
+    w, b = cp.Variable(risk.d), cp.Variable(1)
+    t = risk.X @ w + b * intercept
+    losses = {
+        "hinge": cp.pos(1 - cp.multiply(risk.b, t)),
+        "absolute": cp.abs(t - risk.b),
+        "logistic": cp.logistic(-cp.multiply(risk.b, t)),
+        "squared": cp.square(t - risk.b) / 2,
+        "squared_hinge": cp.square(cp.pos(1 - cp.multiply(risk.b, t))),
+    }[risk.loss]
+    weight = np.ones(risk.n) if sample_weight is None else sample_weight
+    total = weight @ losses / weight.sum() + risk.l1 * cp.norm1(w) + risk.l2 / 2 * cp.sum_squares(w)
+    cp.Problem(cp.Minimize(total)).solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10)
+    return np.append(w.value, b.value) if intercept else w.value
+
+
 def replay(seed, m, passes, sampling):
     """Return the blocks that a row method draws, and the steps at which it samples x."""
     random = Random(seed)

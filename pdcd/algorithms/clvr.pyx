@@ -87,10 +87,10 @@ cdef class _Plain(_Loop):
     cdef inline double x_at(self, Py_ssize_t j, double A) noexcept nogil:
         return self.primal.at(j, self.x0[j] - self.q[j] / self.gamma, A / self.gamma)
 
-    cdef void add_x(self, double* out) noexcept nogil:
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.d):
-            out[j] += self.x_at(j, (self.k + 1) * self.a)
+            out[j] += weight * self.x_at(j, (self.k + 1) * self.a)
 
     cdef exact_average(self):
         return np.asarray(self.x_sum) / self.k
@@ -138,10 +138,10 @@ cdef class _Lazy(_Loop):
         column.lower, column.upper = (<Box>self.primal).lower[j], (<Box>self.primal).upper[j]
         return column
 
-    cdef void add_x(self, double* out) noexcept nogil:
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.d):
-            out[j] += self.x_at(j, (self.k + 1) * self.a)
+            out[j] += weight * self.x_at(j, (self.k + 1) * self.a)
 
     cdef exact_average(self):
         cdef Py_ssize_t j
@@ -193,11 +193,11 @@ cdef class _Packed(_Loop):
         packed_add(it.row, self.columns, -w.of_r * self.per_gamma * it.dy, it.dy, self.avx2)
         return it.row.length
 
-    cdef void add_x(self, double* out) noexcept nogil:
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef double t = (self.k + 1) * self.a * self.per_gamma
         cdef Py_ssize_t j
         for j in range(self.d):
-            out[j] += value_at(&self.columns[j], t)
+            out[j] += weight * value_at(&self.columns[j], t)
 
     cdef exact_average(self):
         cdef Py_ssize_t j

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdcd.options import Option
 from pdcd.oracles.norms import row_squares
+from pdcd.problems.erm import ERM
 from pdcd.problems.lp import LinearProgram
 from pdcd.row_method import SAMPLING
 from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
@@ -79,10 +80,10 @@ cdef class _Plain(_Loop):
         for p in range(self.empty.shape[0]):
             self.descend(self.empty[p])
 
-    cdef void add_x(self, double* out) noexcept nogil:
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.d):
-            out[j] += self.x_bar(j)
+            out[j] += weight * self.x_bar(j)
 
 
 cdef class _Packed(_Loop):
@@ -117,16 +118,16 @@ cdef class _Packed(_Loop):
         for p in range(self.empty.shape[0]):
             self.columns[self.empty[p]].u = value_at(&self.columns[self.empty[p]], 1)
 
-    cdef void add_x(self, double* out) noexcept nogil:
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.d):
-            out[j] += value_at(&self.columns[j], 1)
+            out[j] += weight * value_at(&self.columns[j], 1)
 
 
 cdef class PureCD(RowMethod):
     """Primal-dual coordinate descent with random extrapolation: one row per step."""
 
-    problems = (LinearProgram,)
+    problems = (LinearProgram, ERM)
     options = {
         "packed": Option(True, "a column's numbers and bounds side by side, with no prox call"),
         "simd": Option(
@@ -137,6 +138,11 @@ cdef class PureCD(RowMethod):
     }
     defaults = LEARNT_VIEWS
     paper = CLVR_EXPERIMENTS | {"packed": False, "simd": False, "step": 0.99, "sampling": "uniform"}
+
+    @classmethod
+    def pinned(cls, problem):
+        in_a_box = isinstance(problem, LinearProgram)
+        return {} if in_a_box else {"packed": (False,), "simd": (False,)}
 
     def __init__(self, problem, random, *, packed, simd, step, sampling):
         saddle = problem.saddle()

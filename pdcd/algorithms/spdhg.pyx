@@ -7,8 +7,9 @@ import numpy as np
 
 from pdcd.options import Option
 from pdcd.oracles.spectral import largest_block_norm
+from pdcd.problems.erm import ERM
 from pdcd.problems.lp import LinearProgram
-from pdcd.row_method import BLOCK_SIZE, SAMPLING
+from pdcd.row_method import SAMPLING
 from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
 
 from pdcd.oracles.packed cimport Column, packed_dot, value_at
@@ -77,10 +78,10 @@ cdef class _Plain(_Loop):
             dz[j] = 0
         self.primal.apply(x, tau)
 
-    cdef void add_x(self, double* out) noexcept nogil:
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.d):
-            out[j] += self.x[j]
+            out[j] += weight * self.x[j]
 
 
 cdef class _Lazy(_Loop):
@@ -135,10 +136,10 @@ cdef class _Lazy(_Loop):
                     bend(&self.columns[j], self.dz[j], t, self.tau, self.m)
                     self.dz[j] = 0
 
-    cdef void add_x(self, double* out) noexcept nogil:
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.d):
-            out[j] += value_at(&self.columns[j], (self.k + 1) * self.tau)
+            out[j] += weight * value_at(&self.columns[j], (self.k + 1) * self.tau)
 
 
 cdef inline void bend(Column* column, double dz, double t, double tau, double m) noexcept nogil:
@@ -151,7 +152,7 @@ cdef inline void bend(Column* column, double dz, double t, double tau, double m)
 cdef class SPDHG(RowMethod):
     """Stochastic primal-dual hybrid gradient: one block of rows per step."""
 
-    problems = (LinearProgram,)
+    problems = (LinearProgram, ERM)
     options = {
         "lazy": Option(True, "a step costs its block's nonzeros, and not a whole x"),
         "simd": Option(
@@ -159,15 +160,26 @@ cdef class SPDHG(RowMethod):
         ),
         "step": Option(0.97, "sqrt(m tau sigma) R; convergence needs less than 1"),
         "sampling": SAMPLING,
-        "block_size": BLOCK_SIZE,
+        "block_size": Option(
+            None, "consecutive rows per block; auto is 1 if lazy, else enough to pay for a whole x",
+            maximum=2**31 - 1, integer=True,
+        ),
     }
     defaults = LEARNT_VIEWS
     paper = CLVR_EXPERIMENTS | {
         "lazy": False, "simd": False, "step": 0.99, "sampling": "uniform", "block_size": 50
     }
 
+    @classmethod
+    def pinned(cls, problem):
+        in_a_box = isinstance(problem, LinearProgram)
+        return {} if in_a_box else {"lazy": (False,), "simd": (False,)}
+
     def __init__(self, problem, random, *, lazy, simd, step, sampling, block_size):
         saddle = problem.saddle()
+        if block_size is None:
+            A = saddle.A
+            block_size = 1 if lazy else max(1, A.n_rows * A.n_columns // max(4 * A.nnz, 1))
         cdef _Loop loop = (_Lazy if lazy else _Plain)(saddle, block_size, simd)
         loop.eta = step / (largest_block_norm(saddle.A, block_size) or 1.0)
         loop.overhead = 0 if lazy else loop.d

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdcd._arrays import as_classes, as_matrix, as_vector
 from pdcd._types import Vector
+from pdcd.problems.linear_model import predict
 from pdcd.problems.lp import LinearProgram
 
 
@@ -44,16 +45,6 @@ class ClassifierLP(LinearProgram):
     def predict(self, x: ArrayLike, X: Any) -> NDArray[Any]:
         """Return the labels that the classifier in `Result.x` gives the rows of X."""
         return predict(self.weights(x), self.classes, X)
-
-
-def predict(weights: Vector, classes: NDArray[Any], X: Any) -> NDArray[Any]:
-    """Return the labels of the rows of X."""
-    features = as_matrix("X", X)
-    if features.shape[1] != weights.shape[-1]:
-        raise ValueError(f"X must have {weights.shape[-1]} columns, not {features.shape[1]}")
-    scores = features @ weights.T
-    labels: NDArray[Any] = classes[scores.argmax(1) if scores.ndim == 2 else (scores > 0) * 1]
-    return labels
 
 
 def signed_features(X: Any, y: ArrayLike) -> tuple[scipy.sparse.csr_array, NDArray[Any]]:

@@ -1,6 +1,7 @@
 cdef class Prox:
     cdef readonly Py_ssize_t size
     cdef readonly bint separable
+    cdef readonly double convexity
     cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil
     cdef void apply(self, double* v, double step) noexcept nogil
 
@@ -17,6 +18,11 @@ cdef class BoxSupport(Interval):
     pass
 
 
+cdef class ElasticNet(Prox):
+    cdef const double[::1] l1, l2
+    cdef readonly object weights
+
+
 cdef class Simplex(Prox):
     pass
 
@@ -30,3 +36,8 @@ cdef inline double clip(double v, double lower, double upper) noexcept nogil:
 cdef inline double support_prox(double v, double step, double lower, double upper) noexcept nogil:
     # Moreau's identity, arranged to give exactly 0 inside the box.
     return v - clip(v, step * lower, step * upper)
+
+
+cdef inline double shrink(double v, double l1, double l2) noexcept nogil:
+    # The prox of l1 |v| + l2 v^2 / 2.
+    return support_prox(v, l1, -1, 1) / (1 + l2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, fabs
 
 from pdcd.oracles.sparse cimport require_length
 
@@ -11,7 +11,8 @@ cdef class Prox:
     """The map v -> argmin_u step f(u) + |u - v|^2 / 2.
 
     A Cython subclass sets `size`. If f is a sum over coordinates it overrides `at`, the map for
-    one of them. Otherwise it overrides `apply` and clears `separable`.
+    one of them. Otherwise it overrides `apply` and clears `separable`. `convexity` is a modulus
+    of strong convexity of f.
     """
 
     def __cinit__(self):
@@ -35,6 +36,14 @@ cdef class Prox:
         require_length(view, self.size, "v")
         self.apply(&view[0], step)
         return result
+
+    def part(self, indices, scale):
+        """Return the operator of u -> f(scale u) on these coordinates. Scaled views need it."""
+        raise NotImplementedError
+
+    def tilted(self, shift):
+        """Return the operator of u -> f(u) - shift'u. Working sets need it of a dual operator."""
+        raise NotImplementedError
 
 
 cdef class Interval(Prox):
@@ -74,6 +83,43 @@ cdef class BoxSupport(Interval):
         cdef Py_ssize_t j
         for j in range(self.size):
             v[j] = support_prox(v[j], step, lower[j], upper[j])
+
+
+cdef class ElasticNet(Prox):
+    """sum l1 |v| + l2 v^2 / 2, with weights for each coordinate."""
+
+    def __init__(self, l1, l2):
+        self.weights = np.array(np.broadcast_arrays(l1, l2), dtype=np.float64)
+        if self.weights.ndim != 2 or not ((0 <= self.weights) & (self.weights < np.inf)).all():
+            raise ValueError("l1 and l2 must be vectors of finite, nonnegative numbers")
+        self.l1, self.l2 = self.weights
+        self.size = self.l1.shape[0]
+        self.convexity = self.weights[1].min() if self.size else 0
+
+    def __reduce__(self):
+        return ElasticNet, tuple(self.weights)
+
+    cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil:
+        return shrink(v, step * self.l1[j], step * self.l2[j])
+
+    cdef void apply(self, double* v, double step) noexcept nogil:
+        cdef const double* l1 = &self.l1[0]
+        cdef const double* l2 = &self.l2[0]
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            v[j] = shrink(v[j], step * l1[j], step * l2[j])
+
+    def value(self, const double[::1] v):
+        """Return f(v)."""
+        require_length(v, self.size, "v")
+        cdef double total = 0
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            total += self.l1[j] * fabs(v[j]) + self.l2[j] * v[j] * v[j] / 2
+        return total
+
+    def part(self, indices, scale):
+        return ElasticNet(self.weights[0, indices] * scale, self.weights[1, indices] * scale**2)
 
 
 cdef class Simplex(Prox):

@@ -28,6 +28,7 @@ cdef class RowLoop:
     cdef double gamma  # the primal weight
     cdef count_t k  # steps taken
     cdef double A  # their total weight in the average
+    cdef double emphasis  # the next step's weight, in any fixed unit
     cdef bint sampled  # x is averaged over one step per pass, not by exact_average()
     cdef double overhead  # of a step, beyond its rows, in the time of so many matrix entries
 
@@ -35,7 +36,7 @@ cdef class RowLoop:
     cdef pack(self, u, g)
     cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil
     cdef void end_pass(self) noexcept nogil
-    cdef void add_x(self, double* out) noexcept nogil
+    cdef void add_x(self, double weight, double* out) noexcept nogil
     cdef exact_average(self)
     cdef duals(self, bint averaged)
 

@@ -5,7 +5,7 @@ import numpy as np
 from pdcd.oracles.packed import aligned_table
 
 from pdcd.oracles.packed cimport has_avx2
-from pdcd.oracles.prox cimport Box, BoxSupport
+from pdcd.oracles.prox cimport Box, BoxSupport, ElasticNet
 from pdcd.oracles.saddle cimport Saddle
 from pdcd.oracles.sparse cimport row_of
 
@@ -34,15 +34,18 @@ cdef class RowLoop:
     cdef start(self, x0, const double[::1] y0, z0):
         """Start from (x0, y0), where z0 = A'y0. The arrays are the loop's to keep."""
         cdef Py_ssize_t i
-        self.k, self.A = 0, 0
+        self.k, self.A, self.emphasis = 0, 0, 1
         for i in range(self.n):
             self.constraints[i].y, self.constraints[i].s = y0[i], 0
 
     cdef pack(self, u, g):
-        """Fill `columns`. The primal prox must be a Box."""
-        cdef Box box = self.primal
+        """Fill `columns`. The primal prox must be a Box or an ElasticNet."""
+        if isinstance(self.primal, ElasticNet):
+            pair = self.primal.weights
+        else:
+            pair = [(<Box?>self.primal).lower, (<Box>self.primal).upper]
         table = aligned_table(self.d + 1, sizeof(Column))
-        np.stack([u, g, box.lower, box.upper], axis=1, out=table[:self.d])
+        np.stack([u, g, *pair], axis=1, out=table[:self.d])
         self.column_table = table
         self.columns = <Column*>&self.column_table[0, 0]
 
@@ -53,8 +56,8 @@ cdef class RowLoop:
     cdef void end_pass(self) noexcept nogil:
         """Do what is due after every m steps."""
 
-    cdef void add_x(self, double* out) noexcept nogil:
-        """Add the newest x that is known before the next block is drawn."""
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
+        """Add a multiple of the newest x that is known before the next block is drawn."""
 
     cdef exact_average(self):
         """Return the average of x over all steps. It is needed unless `sampled`."""

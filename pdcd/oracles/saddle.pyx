@@ -24,6 +24,9 @@ cdef class Saddle:
             raise ValueError("the sizes of primal and dual must match the columns and rows of A")
         self.A, self.c, self.primal, self.dual, self.dual_sign = A, c, primal, dual, dual_sign
 
+    def __reduce__(self):
+        return Saddle, (self.A, self.c, self.primal, self.dual, self.dual_sign)
+
     def enter(self, x, y):
         """Return checked copies of a problem's point, in this form's sign."""
         x, y = np.array(x, dtype=np.float64), self.dual_sign * np.asarray(y, dtype=np.float64)

@@ -14,16 +14,11 @@ from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.tuning.lp_view import Layout, LPView
 from pdcd.tuning.scaling import equilibrate, inverse_root
 from pdcd.tuning.slacks import Slacks
-from pdcd.tuning.tuner import Tuner, View
-from pdcd.tuning.weights import ColumnWeights
+from pdcd.tuning.tuner import LearningTuner, View
 from pdcd.tuning.working_set import WorkingSet
 
-# How far the column weights may spread, after each retreat. Past the last, the weights and the
-# working set are off, and what remains is the method itself.
-SPREADS = (1e6, 1e3, 30.0)
 
-
-class LPTuner(Tuner[LPCertificate]):
+class LPTuner(LearningTuner[LPCertificate]):
     """Makes the views of a LinearProgram."""
 
     def __init__(self, lp: LinearProgram, settings: Mapping[str, Any]) -> None:
@@ -39,17 +34,12 @@ class LPTuner(Tuner[LPCertificate]):
             column_scale,
             None if normalize == "rows" else row_scale,
         )
-        self._spreads = list(SPREADS)
-        self._weights: ColumnWeights | None = None
         self._working_set: WorkingSet | None = None
 
     def first(self, start: LPCertificate) -> LPView:
         whole, layout = self._whole, self._everything
-        self._weights = self._working_set = None
-        if self._spreads and self.settings["column_weights"]:
-            self._weights = ColumnWeights(whole.rows, layout.column_scale, self._spreads[0])
-        if self._spreads and self.settings["working_set"]:
-            self._working_set = WorkingSet(whole)
+        self._reset_weights(whole.rows, layout.column_scale)
+        self._working_set = WorkingSet(whole) if self._selects else None
         start = self._lp._explicit_point(start)
         if self._slacks:
             start = whole.certify(self._slacks.extend(start.x, start.activity), start.y)
@@ -77,10 +67,6 @@ class LPTuner(Tuner[LPCertificate]):
         fresh = LPView(self._lp, self._whole, layout, now)
         fresh.primal_weight = self.adapted(view.primal_weight, fresh.lower(before), fresh.start)
         return fresh
-
-    def retreat(self) -> bool:
-        del self._spreads[:1]
-        return bool(self._weights or self._working_set)
 
     def _rescaled(self, column_scale: Vector) -> Layout:
         """Return the layout with new column scales, in which every row keeps its length."""

@@ -10,9 +10,7 @@ from pdcd._types import Indices, Point, Vector
 from pdcd.oracles.norms import norm
 from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.tuning._submatrix import extract
-from pdcd.tuning.tuner import View
-
-NEGLECT = 2.0  # the part left out needs attention when the whole error is this many times ours
+from pdcd.tuning.tuner import NEGLECT, View
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ NO_TUNING = {
     "adapt_weight": False,
     "column_weights": False,
     "working_set": False,
+    "quadratic": False,
 }
 
 # How the CLVR paper runs its method and its baselines: equations with unit rows, a fixed primal
@@ -17,3 +18,15 @@ CLVR_EXPERIMENTS = NO_TUNING | {"slacks": True, "normalize": "rows", "restart": 
 
 # What the tuned defaults add to the driver's: views that learn from each cycle.
 LEARNT_VIEWS = {"column_weights": True, "working_set": True}
+
+# For the methods that descend on the weights of a smooth risk.
+LOCAL_MODELS = {"normalize": "columns", "working_set": True, "quadratic": True, "restart": "decay"}
+
+# Switches that mean nothing to a method with no dual step.
+NO_DUAL_STEP = {
+    "primal_weight": (None,),
+    "adapt_weight": (False,),
+    "column_weights": (False,),
+    "ruiz": (0,),
+    "normalize": ("columns", "none"),
+}

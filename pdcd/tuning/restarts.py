@@ -12,12 +12,12 @@ from pdcd.problems.base import Certificate, Problem
 from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.problems.normalized_gap import normalized_gap
 
-SUFFICIENT_DECAY = 0.2
 NECESSARY_DECAY = 0.8
 # A cycle lasts at most this share of the run before it, and this many times its square root.
 # Both are shorter than PDLP's limit, because restarts are also when the weights learn.
 LONGEST_SHARE = 0.25
 LONGEST_ROOTS = 10.0
+PATIENT_PASSES = 1000.0
 
 
 @dataclass
@@ -34,6 +34,7 @@ class Never:
     passes_before: float  # in all earlier cycles
     moved: float  # the distance that the last cycle went, for a rule that keeps it up to date
     period: float  # the switch restart_period
+    sufficient_decay: float
 
     def deadline(self) -> float:
         """Return the passes into the cycle at which the rule must be asked."""
@@ -103,13 +104,22 @@ class Adaptive(Never):
         return point.weighted_error(self.primal_weight) / at_start if at_start else 0.0
 
     def due(self, point: Certificate, passes: float) -> bool:
-        previous, decay, before = self.previous, self.decay(point), self.passes_before
+        previous, decay = self.previous, self.decay(point)
         self.previous = decay
-        return (
-            decay <= SUFFICIENT_DECAY
-            or previous < decay <= NECESSARY_DECAY
-            or passes >= min(LONGEST_SHARE * before, LONGEST_ROOTS * math.sqrt(before))
-        )
+        rises = previous < decay <= NECESSARY_DECAY
+        return decay <= self.sufficient_decay or rises or passes >= self.longest()
+
+    def longest(self) -> float:
+        """Return the most passes that the cycle may take."""
+        before = self.passes_before
+        return min(LONGEST_SHARE * before, LONGEST_ROOTS * math.sqrt(before))
+
+
+class Decay(Adaptive):
+    """The adaptive rule, with cycles long enough for momentum to build up."""
+
+    def longest(self) -> float:
+        return max(self.passes_before, PATIENT_PASSES)
 
 
 class Residual(Adaptive):
@@ -121,6 +131,7 @@ class Residual(Adaptive):
 
 RULES: dict[str, type[Never]] = {
     "adaptive": Adaptive,
+    "decay": Decay,
     "residual": Residual,
     "lpmetric": Halving,
     "gap": NormalizedGap,

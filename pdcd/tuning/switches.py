@@ -9,7 +9,10 @@ from typing import Any
 from pdcd.method import PrimalDualMethod
 from pdcd.options import Option, resolve
 from pdcd.problems.base import Problem
+from pdcd.problems.composite import Composite
+from pdcd.problems.erm import ERM
 from pdcd.problems.lp import LinearProgram
+from pdcd.tuning.presets import NO_DUAL_STEP
 from pdcd.tuning.restarts import RULES
 
 _AT_RESTARTS = {"restart": tuple(name for name in RULES if name != "none")}
@@ -19,15 +22,26 @@ SWITCHES = {
     "restart_period": Option(64.0, "passes between fixed restarts", needs={"restart": ("fixed",)}),
     "primal_weight": Option(None, "the first primal weight: the papers' gamma, PDLP's omega"),
     "adapt_weight": Option(True, "update the primal weight at restarts", needs=_AT_RESTARTS),
+    "iterate": Option(
+        "best", "the point to report and restart from", choices=("best", "last", "average")
+    ),
 }
 LP_SWITCHES = {
     "slacks": Option(False, "turn inequality rows into equations with slack variables"),
+}
+VIEW_SWITCHES = {
     "ruiz": Option(10, "passes of Ruiz equilibration", minimum=0, maximum=100),
     "normalize": Option(
         "rows", "the scaling after Ruiz's", choices=("rows", "pock-chambolle", "none")
     ),
     "column_weights": Option(False, "a primal weight for every column", needs=_AT_RESTARTS),
     "working_set": Option(False, "leave out settled rows and columns", needs=_AT_RESTARTS),
+}
+ERM_SWITCHES = {
+    "normalize": replace(
+        VIEW_SWITCHES["normalize"], choices=(*VIEW_SWITCHES["normalize"].choices, "columns")
+    ),
+    "quadratic": Option(False, "iterate on a second-order model of the risk", needs=_AT_RESTARTS),
 }
 
 
@@ -39,8 +53,13 @@ def declared_options(
     possible = {"residual": method.contraction is not PrimalDualMethod.contraction, "gap": linear}
     rules = tuple(name for name in RULES if possible.get(name, True))
     switches = SWITCHES | {"restart": replace(SWITCHES["restart"], choices=rules)}
-    if linear:
-        switches.update(LP_SWITCHES)
+    for base, extra in (
+        (LinearProgram, LP_SWITCHES | VIEW_SWITCHES),
+        (Composite, VIEW_SWITCHES),
+        (ERM, ERM_SWITCHES),
+    ):
+        if any(issubclass(kind, base) for kind in kinds):
+            switches.update(extra)
     return {**method.options, **switches}
 
 
@@ -50,4 +69,14 @@ def settings_for(
     """Check the user's options, and return a value for every option and switch."""
     given = dict(options)
     preset = method.preset(given.pop("preset", "default"))
-    return resolve(name, declared_options(method, (type(problem),)), preset, given)
+    declared, pinned = declared_options(method, (type(problem),)), method.pinned(problem)
+    if isinstance(problem, ERM):
+        pinned = _pinned_on_risk(problem, {**preset, **given}) | pinned
+    return resolve(name, declared, preset, given, pinned)
+
+
+def _pinned_on_risk(risk: ERM, asked: Mapping[str, Any]) -> dict[str, tuple[object, ...]]:
+    """A model needs a smooth loss and restarts, and is scaled by its columns alone."""
+    if not risk.smooth or asked.get("restart") == "none":
+        return {"quadratic": (False,)}
+    return dict(NO_DUAL_STEP) if asked.get("quadratic") is True else {}

@@ -6,16 +6,28 @@ import copy
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
-from pdcd._types import Point
+from pdcd._types import Point, Vector
 from pdcd.oracles.norms import norm
+from pdcd.oracles.sparse import SparseRows
 from pdcd.problems.base import Certificate, Problem
-from pdcd.tuning.weights import next_primal_weight
+from pdcd.tuning.weights import ColumnWeights, next_primal_weight
 
 C = TypeVar("C", bound=Certificate)
+
+NEGLECT = 2.0  # the part left out needs attention when the whole error is this many times ours
+# How far the column weights may spread, after each retreat. Past the last, the weights and the
+# working set are off, and what remains is the method itself.
+SPREADS = (1e6, 1e3, 30.0)
 
 
 class View(Generic[C]):
     """The problem, starting point and primal weight of one cycle."""
+
+    # Checks come every so many entries, which pays for their Python overhead, but within a range
+    # of passes over the view.
+    check_entries, check_passes = 4e6, (16, 64)
+    sufficient_decay = 0.2  # of the error, for a restart
+    first_error = 0.0  # of `start`, once the cycle has begun
 
     def __init__(self, problem: Problem, start: Point, primal_weight: float) -> None:
         self.problem, self.start, self.primal_weight = problem, start, primal_weight
@@ -59,3 +71,23 @@ class Tuner(Generic[C]):
         if not self.settings["adapt_weight"]:
             return weight
         return next_primal_weight(weight, norm(end[0] - start[0]), norm(end[1] - start[1]))
+
+
+class LearningTuner(Tuner[C]):
+    """A tuner with column weights and a working set, which it gives up by steps."""
+
+    def __init__(self, problem: Problem, settings: Mapping[str, Any]) -> None:
+        super().__init__(problem, settings)
+        self._spreads = list(SPREADS)
+        self._weights: ColumnWeights | None = None
+        self._selects = False
+
+    def _reset_weights(self, A: SparseRows, column_scale: Vector) -> None:
+        """Forget what was learnt, and decide what to learn from now on."""
+        weighs = self._spreads and self.settings["column_weights"]
+        self._weights = ColumnWeights(A, column_scale, self._spreads[0]) if weighs else None
+        self._selects = bool(self._spreads and self.settings["working_set"])
+
+    def retreat(self) -> bool:
+        del self._spreads[:1]
+        return bool(self._weights or self._selects)

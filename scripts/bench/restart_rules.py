@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 RULES = ("gap", "lpmetric")
+# The thesis tunes the primal weight by hand; here it adapts.
+OPTIONS = {"preset": "paper", "primal_weight": None, "adapt_weight": True}
 
 
 def table(data: Path, tol: float, limit: float) -> str:
@@ -14,7 +16,7 @@ def table(data: Path, tol: float, limit: float) -> str:
     for name in ("qap8", "qap12", "qap15"):
         lp, cells = pdcd.read_mps(data / "large" / f"{name}.mps.gz"), []
         for rule in RULES:
-            result = pdcd.solve(lp, "pdhg", tol, limit, preset="paper", restart=rule)
+            result = pdcd.solve(lp, "pdhg", tol, limit, restart=rule, **OPTIONS)
             cells.append(f"{'' if result.status.definite else '>'}{result.passes:,.0f}")
         lines.append(f"| {name} | {' | '.join(cells)} |")
     return "\n".join(lines)

@@ -1,0 +1,61 @@
+"""Cyclic coordinate dual averaging with extrapolation.
+
+Song and Diakonikolas. It is A-CODER's sweep, with all three iterates equal.
+"""
+
+import numpy as np
+
+from pdcd.smooth_method import ADAPTIVE, BLOCK_SIZE, LIPSCHITZ, SHRINK
+from pdcd.tuning.presets import NO_TUNING
+
+from libc.math cimport sqrt
+
+from pdcd.oracles.cyclic cimport CyclicSweep
+from pdcd.oracles.types cimport count_t
+from pdcd.smooth_method cimport SmoothMethod
+
+
+cdef class CODER(SmoothMethod):
+    """Cyclic coordinate dual averaging with extrapolation, not accelerated."""
+
+    options = {
+        "adaptive": ADAPTIVE, "shrink": SHRINK, "lipschitz": LIPSCHITZ, "block_size": BLOCK_SIZE
+    }
+    paper = NO_TUNING | {"adaptive": False, "shrink": 1.0}
+
+    cdef CyclicSweep sweep
+    cdef double[::1] v, v_mean, gradient
+
+    def __init__(self, problem, random, *, adaptive, shrink, lipschitz, block_size):
+        self.take(problem, random)
+        self.sweep = CyclicSweep(self.f, block_size)
+        self.overhead += self.f.n + 4 * self.f.d
+        self.estimate_for_cycles(adaptive, shrink, lipschitz, block_size)
+
+    cdef start(self, x0):
+        self.sweep.start(x0)
+        self.v, self.v_mean, self.gradient = np.tile(x0, (3, 1))
+
+    cdef count_t step(self) noexcept nogil:
+        cdef double A = self.sweep.A, a = (1 + A * self.f.penalty.convexity) / (2 * self.estimate.L)
+        cdef count_t entries = self.sweep.run(a, 1)
+        cdef double lag = 0  # the squared distance of the partial gradients from the full one
+        cdef Py_ssize_t j
+        entries += self.sweep.at.gradient(&self.gradient[0])
+        for j in range(self.f.d):
+            lag += (self.gradient[j] - self.sweep.new[j].p)**2
+        if self.estimate.adaptive and not self.estimate.accepts(
+            sqrt(lag), sqrt(self.sweep.squared_move())
+        ):
+            return entries + self.sweep.at.reset(&self.v[0])
+        self.sweep.accept(a, &self.gradient[0])
+        for j in range(self.f.d):
+            self.v[j] = self.sweep.old[j].v
+            self.v_mean[j] += a / (A + a) * (self.v[j] - self.v_mean[j])
+        return entries
+
+    cdef iterate(self):
+        return self.v
+
+    cdef mean(self):
+        return self.v_mean

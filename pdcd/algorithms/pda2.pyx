@@ -1,0 +1,91 @@
+"""Primal-dual accelerated dual averaging.
+
+Song, Wright and Diakonikolas, Variance Reduction via Primal-Dual Accelerated Dual Averaging for
+Nonsmooth Convex Finite-Sums (2021): Algorithm 1, on n times the risk.
+"""
+
+import numpy as np
+
+from pdcd.options import Option
+from pdcd.oracles.spectral import spectral_norm
+from pdcd.problems.erm import ERM
+from pdcd.tuning.presets import LEARNT_VIEWS, NO_TUNING
+
+from libc.math cimport sqrt
+
+from pdcd.method cimport PrimalDualMethod, require_start
+from pdcd.oracles.cyclic cimport overflow_guard
+from pdcd.oracles.dense cimport run_add, run_dot
+from pdcd.oracles.saddle cimport Saddle
+from pdcd.oracles.sparse cimport Row, row_of, work_of
+from pdcd.oracles.types cimport count_t
+
+
+cdef class PDA2(PrimalDualMethod):
+    """Primal-dual accelerated dual averaging: the whole matrix in every step."""
+
+    problems = (ERM,)
+    options = {"step": Option(0.99, "the first a times |A|; Theorem 1 has the root of a half")}
+    defaults = LEARNT_VIEWS
+    paper = NO_TUNING | {"step": 0.5**0.5}
+
+    cdef Saddle saddle
+    cdef const double[::1] c
+    cdef double[::1] x0, x, x_bar, x_mean, q  # q sums a (c + A'y)
+    cdef double[::1] y0, y, y_mean, p  # p sums a A x_bar
+    cdef double eta, gamma, a, A
+
+    def __init__(self, problem, random, *, step):
+        self.saddle = problem.saddle()
+        self.c, self.eta = self.saddle.c, step / (spectral_norm(self.saddle.A) or 1.0)
+
+    def restart(self, x, y, primal_weight):
+        x, y = self.saddle.enter(x, y)
+        self.x0, self.x, self.x_bar, self.x_mean = np.tile(x, (4, 1))
+        self.y0, self.y, self.y_mean = np.tile(y, (3, 1))
+        self.q, self.p = np.zeros(len(x)), np.zeros(len(y))
+        self.gamma, self.a, self.A = primal_weight, self.eta, 0
+
+    def advance(self, count_t entries):
+        require_start(self.gamma != 0)
+        cdef count_t read = 0
+        with nogil:
+            while read == 0 or read < entries:
+                read += max(1, self.step())
+        return read
+
+    cdef count_t step(self) noexcept nogil:
+        cdef double a = self.a, A = self.A + a, gamma = self.gamma, x
+        cdef double primal = self.saddle.primal.convexity * A / gamma
+        cdef double dual = self.saddle.dual.convexity * A * gamma
+        cdef double following = self.eta * sqrt((1 + primal) * (1 + dual))
+        cdef double factor = overflow_guard(min(primal, dual))
+        cdef count_t entries = 0
+        cdef Py_ssize_t i, j
+        cdef Row row
+        for i in range(self.y.shape[0]):
+            row = row_of(self.saddle.A, i)
+            self.p[i] += a * run_dot(row, &self.x_bar[0])
+            self.y[i] = self.saddle.dual.at(i, self.y0[i] + gamma * self.p[i], gamma * A)
+            self.y_mean[i] += a / A * (self.y[i] - self.y_mean[i])
+            self.p[i] *= factor
+            entries += work_of(row)
+            if self.y[i] != 0:
+                run_add(row, a * self.y[i], &self.q[0])
+                entries += row.length
+        for j in range(self.x.shape[0]):
+            self.q[j] += a * self.c[j]
+            x = self.saddle.primal.at(j, self.x0[j] - self.q[j] / gamma, A / gamma)
+            self.x_bar[j], self.x[j] = x + a / following * (x - self.x[j]), x
+            self.x_mean[j] += a / A * (x - self.x_mean[j])
+            self.q[j] *= factor
+        self.a, self.A = factor * following, factor * A
+        return entries
+
+    def last(self):
+        require_start(self.gamma != 0)
+        return self.saddle.leave(self.x, self.y)
+
+    def average(self):
+        require_start(self.gamma != 0)
+        return self.saddle.leave(self.x_mean, self.y_mean)

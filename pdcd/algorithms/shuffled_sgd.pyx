@@ -1,0 +1,176 @@
+"""Stochastic gradient descent without replacement.
+
+Lin, Faster Coordinate Algorithms for Structured Machine Learning Problems (2025): Algorithm 2. A
+regulariser acts on a coordinate when it is next read, by one prox for all the steps that passed.
+"""
+
+import numpy as np
+
+from pdcd.constants import shuffling_bounds
+from pdcd.options import Option
+from pdcd.oracles.dense import multiply
+from pdcd.oracles.norms import row_squares
+from pdcd.problems.erm import ERM
+from pdcd.tuning.presets import NO_DUAL_STEP, NO_TUNING
+
+from libc.math cimport INFINITY, sqrt
+
+from pdcd.method cimport PrimalDualMethod, require_start
+from pdcd.oracles.dense cimport run_add, run_dot
+from pdcd.oracles.loss cimport Loss, derivative
+from pdcd.oracles.packed cimport prefetch_row
+from pdcd.oracles.prox cimport ElasticNet, shrink
+from pdcd.oracles.saddle cimport Saddle
+from pdcd.oracles.sampling cimport Random, permute
+from pdcd.oracles.sparse cimport Row, SparseRows, row_of, work_of
+from pdcd.oracles.types cimport count_t, index_t
+
+cdef double GROW = 1.05, CUT = 0.5  # the adaptive step, after an epoch that gained or lost
+
+
+cdef class ShuffledSGD(PrimalDualMethod):
+    """Shuffled stochastic gradient descent: every sample once in each epoch."""
+
+    problems = (ERM,)
+    options = {
+        "order": Option(
+            "reshuffle", "a new permutation each epoch, one for all epochs, or the data's order",
+            choices=("reshuffle", "once", "incremental"),
+        ),
+        "batch_size": Option(1, "samples per step", maximum=2**31 - 1),
+        "schedule": Option(
+            "adaptive", "follow the objective, fall with the root of the epochs, or stay",
+            choices=("adaptive", "decay", "constant"),
+        ),
+        "step": Option(None, "the first step, eta", needs={"normalize": ("none",)}),
+    }
+    defaults = NO_TUNING | {"normalize": "columns"}
+    paper = {"normalize": "none", "schedule": "constant"}
+
+    cdef Saddle saddle
+    cdef SparseRows A
+    cdef Loss loss
+    cdef ElasticNet penalty
+    cdef const double[::1] c
+    cdef Random random
+    cdef index_t[::1] order, seen  # the place in the epoch up to which a coordinate is regularised
+    cdef double[::1] x, y, x_sum, y_sum
+    cdef bint started, reshuffle, adaptive, decays, regularised
+    cdef Py_ssize_t n, b, cursor, epochs
+    cdef double first_eta, eta, eta_sum, objective
+
+    @classmethod
+    def pinned(cls, problem):
+        return NO_DUAL_STEP | ({} if problem.smooth else {"schedule": ("decay", "constant")})
+
+    def __init__(self, problem, Random random not None, *, order, batch_size, schedule, step):
+        self.saddle, self.random = problem.saddle(), random
+        self.A, self.c = self.saddle.A, self.saddle.c
+        self.loss, self.penalty = self.saddle.dual, self.saddle.primal
+        self.n, self.b = self.A.n_rows, min(batch_size, max(self.A.n_rows, 1))
+        self.regularised = self.penalty.weights.any() or self.saddle.c.any()
+        self.reshuffle, self.order = order == "reshuffle", np.arange(self.n, dtype=np.int32)
+        self.adaptive, self.decays = schedule == "adaptive", schedule == "decay"
+        if order != "incremental":
+            permute(&random.state, &self.order[0], self.n)
+        self.first_eta = self.eta = step or self.automatic_step(schedule == "constant")
+
+    cdef automatic_step(self, bint constant):
+        squares = row_squares(self.A, np.ones(self.A.n_columns))
+        if not squares.any():
+            return 1.0
+        if self.loss.smooth and constant:  # Theorems 3 and 4
+            L_hat, L_tilde = shuffling_bounds(self.A, self.loss.bounds(), self.order, self.b)
+            return self.b / (self.n * sqrt(2 * L_hat * L_tilde) or 1.0)
+        if self.loss.smooth:
+            return 1 / ((squares * self.loss.bounds()).max() or 1.0)
+        # Polyak's step at 0, for an epoch's worth of steps.
+        zeros = np.zeros(self.n)
+        slopes = np.sum(self.loss.derivatives(zeros)**2 * squares)
+        return self.loss.sum(zeros) / slopes / sqrt(self.n / <double>self.b) if slopes else 1.0
+
+    def inherit(self, ShuffledSGD previous not None):
+        self.epochs, self.eta = previous.epochs, self.first_eta * previous.eta / previous.first_eta
+
+    def restart(self, x, y, primal_weight):
+        self.x, self.y = self.saddle.enter(x, y)
+        self.x_sum, self.y_sum = np.zeros(len(x)), np.zeros(self.n)
+        self.seen, self.cursor = np.zeros(len(x), np.int32), 0
+        self.eta_sum, self.objective, self.started = 0, INFINITY, True
+
+    def advance(self, count_t entries):
+        require_start(self.started)
+        cdef count_t read = 0
+        while read == 0 or read < entries:
+            with nogil:
+                read += 1 if self.n == 0 else self.step()
+                while read < entries and self.cursor < self.n:
+                    read += self.step()
+            if self.cursor == self.n:
+                read += self.end_epoch()
+        return read
+
+    cdef count_t step(self) noexcept nogil:
+        cdef Py_ssize_t stop = min(self.cursor + self.b, self.n), place, i, p
+        cdef count_t entries = 0
+        cdef Row row
+        for place in range(self.cursor, stop):
+            prefetch_row(row_of(self.A, self.order[min(place + 4, self.n - 1)]))
+            i, row = self.order[place], row_of(self.A, self.order[place])
+            for p in range(row.length if self.regularised else 0):
+                self.x[row.indices[p]] = self.caught_up(row.indices[p])
+                self.seen[row.indices[p]] = self.cursor
+            self.y[i] = derivative(self.loss, i, run_dot(row, &self.x[0]))  # line 6
+            entries += work_of(row)
+        for place in range(self.cursor, stop):
+            i, row = self.order[place], row_of(self.A, self.order[place])
+            if self.y[i] != 0:
+                run_add(row, -self.eta / self.b * self.y[i], &self.x[0])  # line 7
+                entries += row.length
+        self.cursor = stop
+        return entries
+
+    cdef inline double caught_up(self, Py_ssize_t j) noexcept nogil:
+        cdef double share = (self.cursor - self.seen[j]) / <double>self.n if self.n else 1
+        cdef double step = share * self.eta / self.b
+        return shrink(
+            self.x[j] - step * self.c[j], step * self.penalty.l1[j], step * self.penalty.l2[j]
+        )
+
+    cdef current(self):
+        cdef double[::1] x = np.empty(self.x.shape[0])
+        cdef Py_ssize_t j
+        for j in range(x.shape[0]):
+            x[j] = self.caught_up(j)
+        return x.base
+
+    cdef count_t end_epoch(self) except -1:
+        self.x = x = self.current()
+        self.seen[:], self.cursor, self.epochs = 0, 0, self.epochs + 1
+        self.x_sum = np.add(self.x_sum, self.eta * x)  # line 11
+        self.y_sum = np.add(self.y_sum, np.multiply(self.eta, self.y))
+        self.eta_sum += self.eta
+        if self.reshuffle:
+            permute(&self.random.state, &self.order[0], self.n)
+        if self.decays:
+            curvature = self.penalty.convexity * self.epochs / self.b
+            self.eta = 1 / (sqrt(self.epochs + 1) / self.first_eta + curvature)
+        if not self.adaptive:
+            return 0
+        objective = self.loss.sum(multiply(self.A, x)) + self.penalty.value(x) + np.sum(self.c * x)
+        self.eta = min(self.eta * (GROW if objective <= self.objective else CUT), self.first_eta)
+        self.objective = objective
+        return self.A.nnz
+
+    def last(self):
+        require_start(self.started)
+        return self.point(self.current(), self.y)
+
+    def average(self):
+        if self.eta_sum == 0:
+            return self.last()
+        return self.point(np.divide(self.x_sum, self.eta_sum), np.divide(self.y_sum, self.eta_sum))
+
+    cdef point(self, x, y):
+        # The slopes of a smooth loss at x are a better dual point, and zeros ask for those.
+        return self.saddle.leave(x, np.zeros(self.n) if self.loss.smooth else y)

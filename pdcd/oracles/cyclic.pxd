@@ -1,0 +1,32 @@
+cimport cython
+
+from pdcd.oracles.margins cimport Margins, Smooth
+from pdcd.oracles.types cimport count_t
+
+
+cdef struct State:  # of a coordinate, after a sweep
+    double z, v, p
+
+
+@cython.final
+cdef class CyclicSweep:
+    cdef Smooth f
+    cdef Margins at
+    cdef Py_ssize_t block_size
+    cdef double[::1] x0, gradient, change
+    cdef object storage
+    cdef State* old
+    cdef State* new
+    cdef double a, A
+
+    cdef start(self, x0)
+    cdef count_t run(self, double a, double share) noexcept nogil
+    cdef double squared_move(self) noexcept nogil
+    cdef void accept(self, double a, const double* gradient) noexcept nogil
+    cdef iterate(self)
+
+
+cdef inline double overflow_guard(double strength) noexcept nogil:
+    # The factor for all weights of a dual-averaging method, given A times the strong convexity.
+    # By then the starting point's pull is far below rounding, so the iterates do not notice.
+    return 1e-20 if strength > 1e40 else 1

@@ -1,0 +1,92 @@
+"""Products and Gram matrices that are fast on dense data. The indices of each row must rise."""
+
+import numpy as np
+
+from libc.math cimport sqrt
+
+from pdcd.oracles.sparse cimport SparseRows, adopt, require_length, row_of
+from pdcd.oracles.types cimport index_t
+
+cdef double LEAST_PIVOT = 1e-12  # of its diagonal entry; a smaller one is rounding
+
+
+def multiply(SparseRows A not None, const double[::1] x):
+    """Return Ax."""
+    require_length(x, A.n_columns, "x")
+    cdef double[::1] out = np.empty(A.n_rows)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(A.n_rows):
+            out[i] = run_dot(row_of(A, i), &x[0])
+    return out.base
+
+
+def multiply_transposed(SparseRows A not None, const double[::1] y):
+    """Return A'y."""
+    require_length(y, A.n_rows, "y")
+    cdef double[::1] out = np.zeros(A.n_columns)
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(A.n_rows):
+            if y[i] != 0:
+                run_add(row_of(A, i), y[i], &out[0])
+    return out.base
+
+
+def gram(SparseRows A not None, const double[::1] weight):
+    """Return the upper triangle of A' diag(weight) A, as an array. Weights are nonnegative."""
+    require_length(weight, A.n_rows, "weight")
+    cdef Py_ssize_t d = A.n_columns, i, p, waiting = 0
+    cdef double[:, ::1] H = np.zeros((d, d)), block = np.zeros((LANES, d))
+    cdef Row row
+    with nogil:
+        for i in range(A.n_rows):
+            row = row_of(A, i)
+            if weight[i] == 0:
+                continue
+            if 3 * row.length > d:  # several dense rows at once read H only once
+                run_add(row, sqrt(weight[i]), &block[waiting, 0])
+                waiting = (waiting + 1) % LANES
+                if waiting == 0:
+                    _flush(block, H)
+                continue
+            for p in range(row.length):
+                add_row(
+                    Row(row.indices + p, row.values + p, row.length - p),
+                    weight[i] * row.values[p],
+                    &H[row.indices[p], 0],
+                )
+        _flush(block, H)
+    return H.base
+
+
+cdef void _flush(double[:, ::1] block, double[:, ::1] H) noexcept nogil:
+    cdef Py_ssize_t j, d = H.shape[0]
+    for j in range(d):
+        dense_outer(&block[0, j], d, &H[j, j], d - j)
+    block[:, :] = 0
+
+
+def triangular_root(H):
+    """Return R with R'R = H, from the upper triangle of a semidefinite H: Cholesky's factor."""
+    cdef double[:, ::1] R = np.array(H, dtype=np.float64, order="C")
+    cdef const double[::1] diagonal = np.diagonal(H).copy()
+    cdef Py_ssize_t d = R.shape[1], i, j
+    cdef double factor
+    require_length(diagonal, max(d, R.shape[0]), "H's diagonal")
+    with nogil:
+        for i in range(d):
+            for j in range(i):
+                dense_add(&R[j, i], -R[j, i], &R[i, i], d - i)
+            factor = 1 / sqrt(R[i, i]) if R[i, i] > LEAST_PIVOT * diagonal[i] else 0
+            for j in range(i, d):
+                R[i, j] *= factor
+    # Zeros stay stored, so that every row and column is a run.
+    cdef double[::1] values = np.empty(d * (d + 1) // 2)
+    cdef index_t[::1] indices = np.empty(len(values), np.int32)
+    cdef Py_ssize_t size = 0
+    for i in range(d):
+        for j in range(i, d):
+            indices[size], values[size] = j, R[i, j]
+            size += 1
+    return adopt(np.append(0, np.cumsum(np.arange(d, 0, -1))), indices, values, d)

@@ -1,0 +1,277 @@
+"""Loss functions, each with its derivatives, its conjugate and the conjugate's prox."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN, exp, fabs, log, log1p
+
+from pdcd.oracles.dense cimport dense_exp
+from pdcd.oracles.prox cimport clip
+from pdcd.oracles.sparse cimport require_length
+
+
+cdef class Loss(Prox):
+    """The functions g_i(t) = weight_i phi(slope_i t - offset_i). As a Prox it is that of sum g_i*.
+
+    A classifier's slope is its label, -1 or 1, and a regression's offset is its target. A Cython
+    subclass gives phi: it sets `lowest`, `highest` and `smoothness` in `__cinit__`, and overrides
+    `phi`, `first`, `conjugate`, `conjugate_prox` and, if phi is smooth, `second`.
+    """
+
+    classifies = False
+
+    def __init__(self, weight, slope, offset):
+        self.table = np.stack(np.broadcast_arrays(weight, slope, offset), 1, dtype=np.float64)
+        cdef const double[:, ::1] table = self.table
+        self.samples, self.size = <const Sample*>&table[0, 0], table.shape[0]
+        self.convexity = 1 / (self.bounds().max(initial=0) or INFINITY) if self.smooth else 0
+
+    def __reduce__(self):
+        return type(self), tuple(self.table.T)
+
+    cdef double phi(self, double u) noexcept nogil:
+        return NAN
+
+    cdef double first(self, double u) noexcept nogil:
+        """Return phi', or at a kink a subgradient."""
+        return NAN
+
+    cdef double second(self, double u) noexcept nogil:
+        return 0
+
+    cdef double conjugate(self, double v) noexcept nogil:
+        """Return phi* at a v of its domain."""
+        return NAN
+
+    cdef double conjugate_prox(self, double v, double step) noexcept nogil:
+        return NAN
+
+    cdef void firsts(self, double* u, Py_ssize_t count) noexcept nogil:
+        """Replace each u by phi'(u)."""
+        cdef Py_ssize_t p
+        for p in range(count):
+            u[p] = self.first(u[p])
+
+    cdef void derive(self, const double* t, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            out[i] = argument(self, i, t[i])
+        self.firsts(out, self.size)
+        for i in range(self.size):
+            out[i] *= gain(self, i)
+
+    cdef double total(self, const double* t) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            total += value(self, i, t[i])
+        return total
+
+    cdef double at(self, Py_ssize_t i, double y, double step) noexcept nogil:
+        cdef double unit = gain(self, i)
+        if unit == 0:
+            return 0
+        step /= unit * self.samples[i].slope
+        return unit * self.conjugate_prox(y / unit - step * self.samples[i].offset, step)
+
+    @property
+    def smooth(self):
+        return self.smoothness < INFINITY
+
+    def bounds(self):
+        """Return the largest second derivative of each g_i, for a smooth loss."""
+        return self.smoothness * self.table[:, 0] * self.table[:, 1]**2
+
+    def sum(self, const double[::1] t):
+        """Return the sum of g_i(t_i)."""
+        require_length(t, self.size, "t")
+        return self.total(&t[0])
+
+    def derivatives(self, const double[::1] t):
+        """Return each g_i'(t_i)."""
+        require_length(t, self.size, "t")
+        cdef double[::1] out = np.empty(self.size)
+        self.derive(&t[0], &out[0])
+        return out.base
+
+    def curvatures(self, const double[::1] t, double floor=0):
+        """Return each g_i''(t_i), with phi'' raised to at least `floor` |phi'|."""
+        require_length(t, self.size, "t")
+        cdef double[::1] out = np.empty(self.size)
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            out[i] = argument(self, i, t[i])
+        self.firsts(&out[0], self.size)
+        for i in range(self.size):
+            out[i] = max(self.second(argument(self, i, t[i])), floor * fabs(out[i]))
+            out[i] *= gain(self, i) * self.samples[i].slope
+        return out.base
+
+    def project(self, const double[::1] y):
+        """Return the nearest point at which every g_i* is finite."""
+        require_length(y, self.size, "y")
+        cdef double[::1] out = np.zeros(self.size)
+        cdef double low, high
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            if gain(self, i) != 0:
+                low, high = self.lowest * gain(self, i), self.highest * gain(self, i)
+                out[i] = clip(y[i], min(low, high), max(low, high))
+        return out.base
+
+    def conjugate_sum(self, const double[::1] y):
+        """Return the sum of g_i*(y_i), for a projected y."""
+        require_length(y, self.size, "y")
+        cdef double total = 0, v
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            if gain(self, i) != 0:
+                v = clip(y[i] / gain(self, i), self.lowest, self.highest)
+                total += self.samples[i].weight * (self.conjugate(v) + v * self.samples[i].offset)
+        return total
+
+    def part(self, indices, scale):
+        weight, slope, offset = self.table[indices].T
+        return type(self)(weight, slope / scale, offset)
+
+    def tilted(self, shift):
+        weight, slope, offset = self.table.T
+        return type(self)(weight, slope, offset - slope * shift)
+
+
+cdef class Hinge(Loss):
+    """max(0, 1 - u)"""
+
+    classifies = True
+
+    def __cinit__(self):
+        self.lowest, self.highest, self.smoothness = -1, 0, INFINITY
+
+    cdef double phi(self, double u) noexcept nogil:
+        return max(1 - u, 0.0)
+
+    cdef double first(self, double u) noexcept nogil:
+        return -1 if u < 1 else 0
+
+    cdef double conjugate(self, double v) noexcept nogil:
+        return v
+
+    cdef double conjugate_prox(self, double v, double step) noexcept nogil:
+        return clip(v - step, -1, 0)
+
+
+cdef class Absolute(Loss):
+    """|u|"""
+
+    def __cinit__(self):
+        self.lowest, self.highest, self.smoothness = -1, 1, INFINITY
+
+    cdef double phi(self, double u) noexcept nogil:
+        return fabs(u)
+
+    cdef double first(self, double u) noexcept nogil:
+        return (u > 0) - (u < 0)
+
+    cdef double conjugate(self, double v) noexcept nogil:
+        return 0
+
+    cdef double conjugate_prox(self, double v, double step) noexcept nogil:
+        return clip(v, -1, 1)
+
+
+cdef class Squared(Loss):
+    """u^2 / 2"""
+
+    def __cinit__(self):
+        self.lowest, self.highest, self.smoothness = -INFINITY, INFINITY, 1
+
+    cdef double phi(self, double u) noexcept nogil:
+        return u * u / 2
+
+    cdef double first(self, double u) noexcept nogil:
+        return u
+
+    cdef void firsts(self, double* u, Py_ssize_t count) noexcept nogil:
+        pass
+
+    cdef double second(self, double u) noexcept nogil:
+        return 1
+
+    cdef double conjugate(self, double v) noexcept nogil:
+        return v * v / 2
+
+    cdef double conjugate_prox(self, double v, double step) noexcept nogil:
+        return v / (1 + step)
+
+
+cdef class SquaredHinge(Loss):
+    """max(0, 1 - u)^2"""
+
+    classifies = True
+
+    def __cinit__(self):
+        self.lowest, self.highest, self.smoothness = -INFINITY, 0, 2
+
+    cdef double phi(self, double u) noexcept nogil:
+        return max(1 - u, 0.0) * max(1 - u, 0.0)
+
+    cdef double first(self, double u) noexcept nogil:
+        return 2 * min(u - 1, 0.0)
+
+    cdef double second(self, double u) noexcept nogil:
+        return 2 * (u < 1)
+
+    cdef double conjugate(self, double v) noexcept nogil:
+        return v + v * v / 4
+
+    cdef double conjugate_prox(self, double v, double step) noexcept nogil:
+        return min((v - step) / (1 + step / 2), 0.0)
+
+
+cdef class Logistic(Loss):
+    """log(1 + exp(-u))"""
+
+    classifies = True
+
+    def __cinit__(self):
+        self.lowest, self.highest, self.smoothness = -1, 0, 0.25
+
+    cdef double phi(self, double u) noexcept nogil:
+        return log1p(exp(-fabs(u))) + max(-u, 0.0)
+
+    cdef double first(self, double u) noexcept nogil:
+        return -1 / (1 + exp(u))
+
+    cdef void firsts(self, double* u, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t p
+        for p in range(count):
+            u[p] = clip(u[p], -700, 700)
+        dense_exp(u, count)
+        for p in range(count):
+            u[p] = -1 / (1 + u[p])
+
+    cdef double second(self, double u) noexcept nogil:
+        cdef double p = -self.first(fabs(u))
+        return p * (1 - p)
+
+    cdef double conjugate(self, double v) noexcept nogil:
+        return (-v * log(-v) if v < 0 else 0) + ((1 + v) * log(1 + v) if v > -1 else 0)
+
+    cdef double conjugate_prox(self, double v, double step) noexcept nogil:
+        # The answer is phi'(u) where step u + phi'(u) = v. That function is concave for u >= 0,
+        # so Newton's method climbs to the root from below; u < 0 is the mirror image.
+        if v < -0.5:
+            return -1 - self.conjugate_prox(-1 - v, step)
+        cdef double u = max(v / step, 0.0), slope = self.first(u), before = -1
+        while slope - before > 1e-16:
+            u += (v - step * u - slope) / (step - slope * (1 + slope))
+            before, slope = slope, self.first(u)
+        return slope if slope <= 0 else 0  # v / step overflowed
+
+
+LOSSES = {
+    "hinge": Hinge,
+    "absolute": Absolute,
+    "logistic": Logistic,
+    "squared": Squared,
+    "squared_hinge": SquaredHinge,
+}

@@ -1,0 +1,24 @@
+"""Predictions of a linear model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from pdcd._arrays import as_matrix
+from pdcd._types import Vector
+
+
+def predict(
+    weights: Vector, classes: NDArray[Any] | None, X: Any, intercept: float = 0.0
+) -> NDArray[Any]:
+    """Return the labels of the rows of X, or with no classes their scores."""
+    features = as_matrix("X", X)
+    if features.shape[1] != weights.shape[-1]:
+        raise ValueError(f"X must have {weights.shape[-1]} columns, not {features.shape[1]}")
+    scores: NDArray[Any] = features @ weights.T + intercept
+    if classes is None:
+        return scores
+    labels: NDArray[Any] = classes[scores.argmax(1) if scores.ndim == 2 else (scores > 0) * 1]
+    return labels

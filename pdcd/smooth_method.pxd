@@ -1,0 +1,33 @@
+cimport cython
+
+from pdcd.method cimport PrimalDualMethod
+from pdcd.oracles.margins cimport Smooth
+from pdcd.oracles.saddle cimport Saddle
+from pdcd.oracles.sampling cimport Random, Sampler
+from pdcd.oracles.types cimport count_t, index_t
+
+
+@cython.final
+cdef class Estimate:
+    cdef double L, shrink, floor, ceiling
+    cdef bint adaptive
+    cdef bint accepts(self, double seen, double unit) noexcept nogil
+
+
+cdef class SmoothMethod(PrimalDualMethod):
+    cdef Saddle saddle
+    cdef Smooth f
+    cdef Estimate estimate  # None for a method that needs no constant
+    cdef Random random
+    cdef Sampler sampler
+    cdef Py_ssize_t cursor
+    cdef count_t overhead  # of a step, beyond its columns, in the time of so many matrix entries
+    cdef bint started
+
+    cdef take(self, problem, Random random, sampling=*)
+    cdef estimate_for_cycles(self, adaptive, shrink, lipschitz, block_size)
+    cdef index_t draw(self) noexcept nogil
+    cdef start(self, x0)
+    cdef count_t step(self) noexcept nogil
+    cdef iterate(self)
+    cdef mean(self)
