@@ -19,7 +19,9 @@ lint: $(VENV)/built $(VENV)/dev
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON) $(wildcard examples/*.pyx)
 	$(BIN)/mypy
 
-benchmark: $(VENV)/built $(VENV)/dev
+benchmark: $(VENV)/built
+	@$(call requirements,toml["project"]["optional-dependencies"]["bench"]) \
+		| $(BIN)/pip install -q -r /dev/stdin
 	$(BIN)/python scripts/benchmark.py $(SUITE)
 
 $(VENV)/pyvenv.cfg:

@@ -97,7 +97,8 @@ cdef class PrimalDualMethod:
         reason = cls.refusal(problem)
         if reason is not None:
             raise ValueError(f"{cls.__name__} cannot solve this problem: {reason}")
-        values = resolve(cls.__name__, cls.options, cls.preset(preset), options, cls.pinned(problem))
+        base, pinned = cls.preset(preset), cls.pinned(problem)
+        values = resolve(cls.__name__, cls.options, base, options, pinned)
         method = cls(problem, Random(seed), **values)
         method.restart(*problem.start(), 1.0)
         return method

@@ -140,7 +140,9 @@ def resolve(
                 )
             values[name] = allowed[0]
     for name in given:
-        if values[name] is None or values[name] is False:  # switching off what is off already is no contradiction
+        if (
+            values[name] is None or values[name] is False
+        ):  # switching off what is off already is no contradiction
             continue
         for other, allowed in declared[name].needs.items():
             if other in values and values[other] not in allowed:

@@ -9,7 +9,7 @@ from pdcd.oracles.types cimport count_t, index_t
 
 @cython.final
 cdef class Estimate:
-    cdef double L, shrink, floor, ceiling
+    cdef double L, relax, floor, ceiling
     cdef bint adaptive
     cdef bint accepts(self, double seen, double unit) noexcept nogil
 
@@ -25,7 +25,7 @@ cdef class SmoothMethod(PrimalDualMethod):
     cdef bint started
 
     cdef take(self, problem, Random random, sampling=*)
-    cdef estimate_for_cycles(self, adaptive, shrink, lipschitz, block_size)
+    cdef estimate_for_cycles(self, adaptive, relax, lipschitz, block_size)
     cdef index_t draw(self) noexcept nogil
     cdef start(self, x0)
     cdef count_t step(self) noexcept nogil

@@ -10,6 +10,7 @@ from pdcd.tuning.presets import LOCAL_MODELS, NO_DUAL_STEP, NO_TUNING
 cimport cython
 
 from pdcd.method cimport require_start
+from pdcd.oracles.prox cimport clip
 
 SAMPLING = Option(
     "shuffle", "a new permutation of the coordinates each pass, or independent draws",
@@ -17,7 +18,7 @@ SAMPLING = Option(
 )
 BLOCK_SIZE = Option(1, "consecutive coordinates per block", maximum=2**31 - 1)
 ADAPTIVE = Option(True, "double the constant whenever a step proves it too small")
-SHRINK = Option(
+RELAX = Option(
     0.9, "the constant's factor after each accepted step", maximum=1, needs={"adaptive": (True,)}
 )
 LIPSCHITZ = Option(
@@ -30,8 +31,8 @@ LIPSCHITZ = Option(
 cdef class Estimate:
     """A Lipschitz constant L, which may adapt. `ceiling` is a value that is known to suffice."""
 
-    def __init__(self, double L, bint adaptive, double shrink, double ceiling):
-        self.L, self.adaptive, self.shrink, self.ceiling = L or 1.0, adaptive, shrink, ceiling
+    def __init__(self, double L, bint adaptive, double relax, double ceiling):
+        self.L, self.adaptive, self.relax, self.ceiling = L or 1.0, adaptive, relax, ceiling
         self.floor = 1e-12 * self.L
 
     cdef bint accepts(self, double seen, double unit) noexcept nogil:
@@ -39,7 +40,7 @@ cdef class Estimate:
         if not seen <= self.L * unit and self.L < self.ceiling:
             self.L *= 2
             return False
-        self.L = max(self.shrink * self.L, self.floor)
+        self.L = max(self.relax * self.L, self.floor)
         return True
 
 
@@ -75,18 +76,18 @@ cdef class SmoothMethod(PrimalDualMethod):
             self.sampler = Sampler(max(self.f.d, 1), random, shuffle=sampling == "shuffle")
             self.cursor = self.sampler.size
 
-    cdef estimate_for_cycles(self, adaptive, shrink, lipschitz, block_size):
+    cdef estimate_for_cycles(self, adaptive, relax, lipschitz, block_size):
         """Set `estimate` to the constant of Assumption 7 in Lin's thesis, or to a first guess."""
         constants = self.f.coordinate_constants()
         if lipschitz is not None:
             L = lipschitz * self.f.n
         else:
             L = constants.max(initial=0) if adaptive else cyclic_bound(self.saddle, block_size)
-        self.estimate = Estimate(L, adaptive, shrink, constants.sum())
+        self.estimate = Estimate(L, adaptive, relax, constants.sum())
 
     def inherit(self, SmoothMethod previous not None):
         if self.estimate is not None and self.estimate.adaptive:
-            self.estimate.L = max(min(previous.estimate.L, self.estimate.ceiling), self.estimate.floor)
+            self.estimate.L = clip(previous.estimate.L, self.estimate.floor, self.estimate.ceiling)
 
     cdef index_t draw(self) noexcept nogil:
         """Return the next coordinate, if `take` was given a sampling."""

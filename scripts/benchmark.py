@@ -8,15 +8,15 @@ and wrong claims of infeasibility or unboundedness. Any other run counts as the 
 from __future__ import annotations
 
 import argparse
-import multiprocessing
 import os
 import platform
-import signal
+from collections.abc import Iterator
 from importlib.metadata import version
-from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
-from bench import restart_rules, solvers, step_time, table
+from bench import erm, restart_rules, solvers, step_time, table
+from bench.isolation import stream
 from bench.program import Program
 from bench.suites import SUITES, cases
 
@@ -25,33 +25,17 @@ LOADING = 1e6  # and one more for so many nonzeros
 
 
 def isolated(name: str, lp: Program, tol: float, limit: float, seed: int) -> solvers.Answer:
-    """Run in a new process: ortools and highspy each bundle a HiGHS, and the two clash."""
-    context = multiprocessing.get_context("spawn")
-    receiver, sender = context.Pipe(duplex=False)
-    process = context.Process(target=_child, args=(sender, name, lp, tol, limit, seed))
-    process.start()
-    sender.close()
-    try:
-        if not receiver.poll(limit + GRACE + lp.A.nnz / LOADING):
-            return solvers.Answer("time_limit", limit)
-        return receiver.recv()
-    except EOFError:
-        process.join()
-        if process.exitcode == -signal.SIGKILL:  # how the system ends what outgrows the memory
-            return solvers.Answer("out of memory", limit)
-        raise SystemExit(f"{name} failed; a table without it would mislead") from None
-    finally:
-        process.kill()
-        process.join()
-        receiver.close()
+    patience = limit + GRACE + lp.A.nnz / LOADING
+    answer, *_ = stream(_answer, (name, lp, tol, limit, seed), patience)
+    return solvers.Answer(answer, limit) if isinstance(answer, str) else answer
 
 
-def _child(sender: Connection, name: str, lp: Program, tol: float, limit: float, seed: int) -> None:
-    answer = solvers.run(name, lp, tol, limit, seed)
+def _answer(*arguments: Any) -> Iterator[solvers.Answer]:
+    answer = solvers.run(*arguments)
     status = Path("/proc/self/status")  # getrusage would count the parent's peak too
     if status.exists():
         answer.gigabytes = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
-    sender.send(answer)
+    yield answer
 
 
 def _processor() -> str:
@@ -64,7 +48,9 @@ def _processor() -> str:
 def _arguments() -> argparse.Namespace:
     default_data = os.environ.get("PDCD_DATA", Path(__file__).parents[2] / "shared" / "data")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=[*SUITES, "oracle-step", "restart-rules"])
+    parser.add_argument(
+        "suite", choices=[*SUITES, "oracle-step", "restart-rules", "erm", "lazy-pass"]
+    )
     parser.add_argument("--data", type=Path, default=default_data, help="default: $PDCD_DATA")
     parser.add_argument("--tol", type=float, help="default: the suite's")
     parser.add_argument("--time-limit", type=float, help="default: the suite's")
@@ -79,12 +65,19 @@ def _arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = _arguments()
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
     if arguments.suite == "oracle-step":
         print(step_time.table())
     elif arguments.suite == "restart-rules":
         print(
             restart_rules.table(arguments.data, arguments.tol or 1e-6, arguments.time_limit or 60)
         )
+    elif arguments.suite == "lazy-pass":
+        print(erm.lazy_table(arguments.data))
+    elif arguments.suite == "erm":
+        for line in erm.table(arguments.data, arguments.only, arguments.time_limit or 20):
+            print(line, flush=True)
     else:
         _race(arguments)
 
@@ -98,8 +91,6 @@ def _race(arguments: argparse.Namespace) -> None:
     ]
     if not chosen:
         raise SystemExit(f"no problem of {arguments.suite} has {arguments.only!r} in its name")
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ[variable] = "1"
     versions = ", ".join(
         f"{name} {version(name)}" for name in ("pdcd-solvers", "ortools", "highspy")
     )

@@ -173,7 +173,9 @@ def vr_acoder(risk, x0, L, K, block_size, adaptive, draw):
             for S in blocks_backwards(risk.d, block_size):
                 t = draw()
                 q = mu + risk.sample_gradient(t, mixed(x, y, S)) - risk.sample_gradient(t, snapshot)
-                lag = risk.sample_gradient(t, x_old) - risk.sample_gradient(t, mixed(x_old, y_old, S))
+                lag = risk.sample_gradient(t, x_old) - risk.sample_gradient(
+                    t, mixed(x_old, y_old, S)
+                )
                 z[S] += (a * q + (a_old if k == 1 else a) * lag)[S]
                 v[S] = risk.prox(x0 - z / K, A + a * k / K)[S]
                 y[S] = (A * snapshot[S] + a * v[S]) / (A + a)

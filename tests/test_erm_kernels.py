@@ -64,7 +64,10 @@ def test_pda2_follows_the_listing(loss, l1, l2):
 @pytest.mark.parametrize("every", [1, 47])
 def test_every_form_of_vrpda2_follows_the_listing(loss, l1, l2, form, every):
     risk, problem = pair(loss, l1, l2)
-    method, (draws, _) = started("vrpda2", problem, -0.3 * risk.b, **form), replay(3, N, 12, "uniform")
+    method, (draws, _) = (
+        started("vrpda2", problem, -0.3 * risk.b, **form),
+        replay(3, N, 12, "uniform"),
+    )
     for k, (*expected, _) in enumerate(listings.vrpda2(risk, X0, -0.3 * risk.b, draws), 1):
         method.advance(1)
         if k % every == 0:
@@ -90,7 +93,9 @@ def test_the_lazy_average_is_exact_with_an_intercept():
 def test_acoder_follows_the_listing(loss, l1, l2, block_size, adaptive, L):
     risk, problem = pair(loss, l1, l2)
     method = started("acoder", problem, lipschitz=L, block_size=block_size, adaptive=adaptive)
-    assert_follows(method, listings.acoder(risk, X0, L, block_size, adaptive), 25 if adaptive else 80)
+    assert_follows(
+        method, listings.acoder(risk, X0, L, block_size, adaptive), 25 if adaptive else 80
+    )
 
 
 @SMOOTH
@@ -167,7 +172,9 @@ def test_shuffled_sgd_follows_the_listing(loss, order, b, density, l1, l2):
     ends = list(listings.shuffled_sgd(risk, X0, 0.05, b, orders))
     for _ in range(5 * -(-N // b)):
         method.advance(1)
-    assert_allclose([method.last()[0], method.average()[0]], [ends[-1], np.mean(ends, 0)], atol=1e-12)
+    assert_allclose(
+        [method.last()[0], method.average()[0]], [ends[-1], np.mean(ends, 0)], atol=1e-12
+    )
 
 
 def test_the_papers_sgd_takes_the_step_of_theorem_4():

@@ -6,7 +6,7 @@ Beck and Tetruashvili, On the Convergence of Block Coordinate Descent Type Metho
 import numpy as np
 
 from pdcd.constants import smoothness_bound
-from pdcd.smooth_method import ADAPTIVE, SHRINK
+from pdcd.smooth_method import ADAPTIVE, RELAX
 from pdcd.tuning.presets import NO_TUNING
 
 from libc.math cimport sqrt
@@ -19,15 +19,15 @@ from pdcd.smooth_method cimport Estimate, SmoothMethod
 cdef class ABCGD(SmoothMethod):
     """Nesterov's acceleration around a cyclic sweep, for a smooth objective."""
 
-    options = {"adaptive": ADAPTIVE, "shrink": SHRINK}
-    paper = NO_TUNING | {"adaptive": False, "shrink": 1.0}
+    options = {"adaptive": ADAPTIVE, "relax": RELAX}
+    paper = NO_TUNING | {"adaptive": False, "relax": 1.0}
     takes_l1 = False
 
     cdef Margins at
     cdef double[::1] L, x, v, swept, gradient
     cdef double theta
 
-    def __init__(self, problem, random, *, adaptive, shrink):
+    def __init__(self, problem, random, *, adaptive, relax):
         self.take(problem, random)
         self.at = Margins(self.f)
         self.overhead += self.f.n + 4 * self.f.d
@@ -36,7 +36,7 @@ cdef class ABCGD(SmoothMethod):
         whole = L.sum() if adaptive else smoothness_bound(self.saddle)
         # A sweep from y gains at least |grad f(y)|^2 / (2 M).
         M = 2 * largest * (1 + self.f.d * (whole / L.min(initial=np.inf))**2)
-        self.estimate = Estimate(largest if adaptive else M, adaptive, shrink, M)
+        self.estimate = Estimate(largest if adaptive else M, adaptive, relax, M)
 
     cdef start(self, x0):
         self.x, self.v, self.swept, self.gradient = np.tile(x0, (4, 1))

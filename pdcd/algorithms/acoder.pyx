@@ -7,7 +7,7 @@ Algorithm 4 if adaptive. Lines 6 to 12 are in oracles/cyclic.pyx.
 import numpy as np
 
 from pdcd.options import Option
-from pdcd.smooth_method import ADAPTIVE, BLOCK_SIZE, LIPSCHITZ, SHRINK
+from pdcd.smooth_method import ADAPTIVE, BLOCK_SIZE, LIPSCHITZ, RELAX
 from pdcd.tuning.presets import NO_TUNING
 
 from libc.math cimport sqrt
@@ -26,12 +26,12 @@ cdef class ACODER(SmoothMethod):
 
     options = {
         "adaptive": ADAPTIVE,
-        "shrink": SHRINK,
+        "relax": RELAX,
         "lipschitz": LIPSCHITZ,
-        "step": Option(0.8, "L a^2 / (A (1 + gamma A)); Theorem 6 has 0.4"),
+        "step": Option(0.4, "L a^2 / (A (1 + gamma A)), as in Theorem 6"),
         "block_size": BLOCK_SIZE,
     }
-    paper = NO_TUNING | {"adaptive": False, "shrink": 1.0, "step": 0.4}
+    paper = NO_TUNING | {"adaptive": False, "relax": 1.0}
 
     cdef CyclicSweep sweep
     cdef double factor
@@ -40,11 +40,11 @@ cdef class ACODER(SmoothMethod):
     cdef Margins at_x
     cdef double[::1] t_y, t_v  # the margins of y and v
 
-    def __init__(self, problem, random, *, adaptive, shrink, lipschitz, step, block_size):
+    def __init__(self, problem, random, *, adaptive, relax, lipschitz, step, block_size):
         self.take(problem, random)
         self.sweep, self.at_x, self.factor = CyclicSweep(self.f, block_size), Margins(self.f), step
         self.overhead += 4 * (self.f.n + self.f.d)
-        self.estimate_for_cycles(adaptive, shrink, lipschitz, block_size)
+        self.estimate_for_cycles(adaptive, relax, lipschitz, block_size)
 
     cdef start(self, x0):
         self.sweep.start(x0)

@@ -5,7 +5,7 @@ Song and Diakonikolas. It is A-CODER's sweep, with all three iterates equal.
 
 import numpy as np
 
-from pdcd.smooth_method import ADAPTIVE, BLOCK_SIZE, LIPSCHITZ, SHRINK
+from pdcd.smooth_method import ADAPTIVE, BLOCK_SIZE, LIPSCHITZ, RELAX
 from pdcd.tuning.presets import NO_TUNING
 
 from libc.math cimport sqrt
@@ -19,18 +19,18 @@ cdef class CODER(SmoothMethod):
     """Cyclic coordinate dual averaging with extrapolation, not accelerated."""
 
     options = {
-        "adaptive": ADAPTIVE, "shrink": SHRINK, "lipschitz": LIPSCHITZ, "block_size": BLOCK_SIZE
+        "adaptive": ADAPTIVE, "relax": RELAX, "lipschitz": LIPSCHITZ, "block_size": BLOCK_SIZE
     }
-    paper = NO_TUNING | {"adaptive": False, "shrink": 1.0}
+    paper = NO_TUNING | {"adaptive": False, "relax": 1.0}
 
     cdef CyclicSweep sweep
     cdef double[::1] v, v_mean, gradient
 
-    def __init__(self, problem, random, *, adaptive, shrink, lipschitz, block_size):
+    def __init__(self, problem, random, *, adaptive, relax, lipschitz, block_size):
         self.take(problem, random)
         self.sweep = CyclicSweep(self.f, block_size)
         self.overhead += self.f.n + 4 * self.f.d
-        self.estimate_for_cycles(adaptive, shrink, lipschitz, block_size)
+        self.estimate_for_cycles(adaptive, relax, lipschitz, block_size)
 
     cdef start(self, x0):
         self.sweep.start(x0)

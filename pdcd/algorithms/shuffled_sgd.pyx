@@ -19,7 +19,7 @@ from pdcd.method cimport PrimalDualMethod, require_start
 from pdcd.oracles.dense cimport run_add, run_dot
 from pdcd.oracles.loss cimport Loss, derivative
 from pdcd.oracles.packed cimport prefetch_row
-from pdcd.oracles.prox cimport ElasticNet, shrink
+from pdcd.oracles.prox cimport ElasticNet, clip, shrink
 from pdcd.oracles.saddle cimport Saddle
 from pdcd.oracles.sampling cimport Random, permute
 from pdcd.oracles.sparse cimport Row, SparseRows, row_of, work_of
@@ -158,7 +158,9 @@ cdef class ShuffledSGD(PrimalDualMethod):
         if not self.adaptive:
             return 0
         objective = self.loss.sum(multiply(self.A, x)) + self.penalty.value(x) + np.sum(self.c * x)
-        self.eta = min(self.eta * (GROW if objective <= self.objective else CUT), self.first_eta)
+        self.eta *= GROW if objective <= self.objective else CUT
+        # Near a kink of the l1 term half of all epochs lose, whatever the step: hence the floor.
+        self.eta = clip(self.eta, self.first_eta / self.epochs, self.first_eta)
         self.objective = objective
         return self.A.nnz
 

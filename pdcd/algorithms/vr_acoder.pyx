@@ -9,7 +9,7 @@ import numpy as np
 
 from pdcd.options import Option
 from pdcd.oracles.norms import row_squares
-from pdcd.smooth_method import ADAPTIVE, LIPSCHITZ, SHRINK
+from pdcd.smooth_method import ADAPTIVE, LIPSCHITZ, RELAX
 from pdcd.tuning.presets import LOCAL_MODELS, NO_TUNING
 
 from libc.math cimport sqrt
@@ -33,17 +33,17 @@ cdef class VRACODER(SmoothMethod):
 
     options = {
         "adaptive": ADAPTIVE,
-        "shrink": SHRINK,
+        "relax": RELAX,
         "lipschitz": LIPSCHITZ,
         "step": Option(1.0, "L a^2 / (K A (1 + gamma A)); Theorem 7 has 0.125"),
-        "epoch": Option(0.3, "K, the steps between snapshots, as a share of the samples", maximum=1e3),
+        "epoch": Option(0.3, "K, the steps between snapshots, over the samples", maximum=1e3),
         "block_size": Option(
             None, "consecutive coordinates per block; auto is all", maximum=2**31 - 1, integer=True
         ),
     }
     defaults = LOCAL_MODELS | {"quadratic": False}
     paper = NO_TUNING | {
-        "adaptive": False, "shrink": 1.0, "step": 0.125, "epoch": 0.1, "block_size": 1
+        "adaptive": False, "relax": 1.0, "step": 0.125, "epoch": 0.1, "block_size": 1
     }
 
     cdef Margins at_snapshot, at_x, at_y
@@ -53,17 +53,18 @@ cdef class VRACODER(SmoothMethod):
     cdef Py_ssize_t block_size
     cdef count_t k, K
 
-    def __init__(self, problem, random, *, adaptive, shrink, lipschitz, step, epoch, block_size):
+    def __init__(self, problem, random, *, adaptive, relax, lipschitz, step, epoch, block_size):
         self.take(problem, random)
         n, d = self.f.n, max(self.f.d, 1)
-        self.block_size, self.K, self.factor = min(block_size or d, d), max(1, round(epoch * n)), step
+        self.block_size, self.factor = min(block_size or d, d), step
+        self.K = max(1, round(epoch * n))
         self.at_snapshot, self.at_x, self.at_y = Margins(self.f), Margins(self.f), Margins(self.f)
         self.overhead += 2 * d
         self.squares = squares = n * row_squares(self.f.A, np.ones(self.f.d))
         largest = (squares * self.f.loss.bounds()).max(initial=0)
         safe = 2 * np.sqrt(np.ceil(d / self.block_size)) * largest  # Assumption 8, with Q = M^2 I
         L = lipschitz * n if lipschitz is not None else largest / 2 if adaptive else safe
-        self.estimate = Estimate(L, adaptive, shrink, safe)
+        self.estimate = Estimate(L, adaptive, relax, safe)
 
     cdef start(self, x0):
         self.x0 = x0
@@ -94,8 +95,9 @@ cdef class VRACODER(SmoothMethod):
             self.state[V, j] = self.f.penalty.at(j, self.x0[j] - self.state[Z, j], a)
             self.state[Y_BEFORE, j] = self.y[j] = self.state[V, j]
         cdef count_t entries = self.at_y.reset(&self.y[0])
-        if self.estimate.adaptive and not self.estimate.accepts(self.curvature(self.at_snapshot), 1):
-            return entries
+        if self.estimate.adaptive:
+            if not self.estimate.accepts(self.curvature(self.at_snapshot), 1):
+                return entries
         self.a_before = self.A = a
         copy(self.y, self.snapshot)
         return entries + self.take_snapshot()
@@ -141,7 +143,7 @@ cdef class VRACODER(SmoothMethod):
             copy(self.y, self.state[Y_BEFORE])
         return entries
 
-    cdef inline count_t sample(self, Py_ssize_t t, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef count_t sample(self, Py_ssize_t t, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         """Add sample t's part of lines 18 to 20. A mixed point is x below `stop`, and y from it."""
         cdef Row row = row_of(self.f.A, t), head = below(row, stop), tail = after(row, head)
         cdef Row block = after(head, below(head, first))

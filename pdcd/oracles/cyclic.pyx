@@ -23,7 +23,8 @@ cdef class CyclicSweep:
 
     cdef start(self, x0):
         cdef double[:, :, ::1] states = np.zeros((2, self.f.d + 1, 3))
-        self.storage, self.old, self.new = states, <State*>&states[0, 0, 0], <State*>&states[1, 0, 0]
+        self.storage = states
+        self.old, self.new = <State*>&states[0, 0, 0], <State*>&states[1, 0, 0]
         self.x0, self.gradient, self.a, self.A = x0, np.zeros(self.f.d), 0, 0
         states.base[0, :self.f.d, 1] = x0
         self.at.reset(&self.x0[0])

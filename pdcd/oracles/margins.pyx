@@ -66,7 +66,7 @@ cdef class Margins:
         self.f.loss.derive(&self.t[0], &self.slopes[0])
 
     cdef count_t move(self, Py_ssize_t first, Py_ssize_t stop, const double* change) noexcept nogil:
-        """Add change[0], change[1], ... to the coordinates from `first`. Return the entries read."""
+        """Add `change` to the coordinates from `first` to `stop`. Return the entries read."""
         cdef count_t entries = 0
         cdef Py_ssize_t j
         cdef Row column

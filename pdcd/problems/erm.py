@@ -139,7 +139,8 @@ class ERM(Composite):
     def _column_curvatures(self) -> Vector:
         if not self.smooth:
             return super()._column_curvatures()
-        return column_squares(self._saddle.A, self._losses.bounds()) + self._penalty.weights[1]
+        l2: Vector = self._penalty.weights[1]
+        return column_squares(self._saddle.A, self._losses.bounds()) + l2
 
     def _balanced_weight(self) -> float:
         """Suppose that x must move the margins about as far as a tangent at 0 says."""
@@ -200,7 +201,9 @@ class ERM(Composite):
     def _at_zero(self) -> tuple[Vector, float]:
         """The most that each slope can be at x = 0, by Cauchy and Schwarz, and the risk there."""
         (n, d), A = self.shape, self._saddle.A
-        lengths = np.sqrt(column_squares(A, np.ones(n))) * norm(self._losses.derivatives(np.zeros(n)))
+        lengths = np.sqrt(column_squares(A, np.ones(n))) * norm(
+            self._losses.derivatives(np.zeros(n))
+        )
         return np.maximum(lengths, TINY), max(self._value(np.zeros(d), np.zeros(n)), TINY)
 
 
@@ -211,4 +214,4 @@ def _weights(sample_weight: ArrayLike | None, n: int) -> Vector:
     weight = as_vector("sample_weight", sample_weight, n)
     if (weight < 0).any() or not weight.any():
         raise ValueError("sample_weight must be nonnegative, and not all zero")
-    return weight / weight.mean()
+    return weight / float(weight.mean())

@@ -24,6 +24,8 @@ from pdcd.tuning.tuner import Tuner, View
 LEAST_CURVATURE = 1e-3  # of a loss's slope, so that a far outlier cannot ask for a huge step
 NEAR_VIOLATION = 0.9  # a weight at 0 joins the model once its slope is this share of l1
 WIDEST_GRAM = 2000
+# The Hessian is built again when the curvatures changed by this share, or a step gained too little.
+STALE, KEEP_DECAY = 0.1, 0.1
 # How far the model's error must fall: further if it was costly to build and is cheap to solve.
 SPARSE_DECAY, GRAM_DECAY = 0.2, 0.05
 ARMIJO, HALVINGS, ROUNDING = 1e-4, 40, 1e-15
@@ -66,6 +68,37 @@ class ModelView(ScaledView):
         return x if value <= point.objective + ROUNDING * abs(point.objective) else point.x
 
 
+class _Hessian:
+    """A' diag(curvatures) A on some columns. It is kept while the curvatures change little."""
+
+    def __init__(self, A: SparseRows) -> None:
+        self._A, self._held = A, np.zeros(A.n_columns, bool)
+        self.forget()
+
+    def forget(self) -> None:
+        self._curvatures = np.full(self._A.n_rows, np.inf)
+
+    def on(self, columns: Indices, curvatures: Vector) -> tuple[Vector, Vector]:
+        """Return the upper triangle on these columns, and the diagonal on all."""
+        change = np.abs(curvatures - self._curvatures).sum()
+        if not (change <= STALE * curvatures.sum() and self._held[columns].all()):
+            self._build(columns, curvatures)
+        places = (np.cumsum(self._held) - 1)[columns]
+        return self._matrix[places][:, places], self._diagonal
+
+    def _build(self, columns: Indices, curvatures: Vector) -> None:
+        A, self._curvatures = self._A, curvatures
+        self._held[:] = 2 * len(columns) > A.n_columns  # then cutting the matrix does not pay
+        self._held[columns] = True
+        if self._held.all():
+            self._matrix = gram(A, curvatures)
+            self._diagonal = self._matrix.diagonal()
+            return
+        rows = np.flatnonzero(curvatures)
+        part = extract(A, rows, columns, np.ones(A.n_columns), np.ones(A.n_rows))[0]
+        self._matrix, self._diagonal = gram(part, curvatures[rows]), column_squares(A, curvatures)
+
+
 class ModelTuner(Tuner[CompositeCertificate]):
     """Each restart is a proximal Newton step, with a line search on the risk."""
 
@@ -74,7 +107,7 @@ class ModelTuner(Tuner[CompositeCertificate]):
     def __init__(self, problem: ERM, settings: Mapping[str, Any]) -> None:
         super().__init__(problem, settings)
         self._caution = 1.0  # shrinks when a model was not solved well enough to descend
-        self._gram: tuple[Indices, Vector, Vector] | None = None
+        self._hessian = _Hessian(problem.saddle().A)
 
     def first(self, start: CompositeCertificate) -> ModelView:
         risk, A = self.problem, self.problem.saddle().A
@@ -84,27 +117,21 @@ class ModelTuner(Tuner[CompositeCertificate]):
         if self.settings["working_set"]:
             columns = np.flatnonzero((start.x != 0) | (abs(start.gradient) > NEAR_VIOLATION * l1))
         curvatures = risk._losses.curvatures(start.activity, LEAST_CURVATURE)
-        scale = np.ones(A.n_columns)
+        d, scale = len(columns), np.ones(A.n_columns)
+        compressed = d <= WIDEST_GRAM and d * d <= self._counts[columns].sum()
+        if compressed:
+            H, squares = self._hessian.on(columns, curvatures)
+        else:
+            squares = column_squares(A, curvatures)
         if self.settings["normalize"] == "columns":
-            scale = inverse_root(column_squares(A, curvatures) + l2)
-        matrix, compressed = self._matrix(columns, scale, curvatures)
+            scale = inverse_root(squares + l2)
+        if compressed:
+            matrix = triangular_root(H * scale[columns] * scale[columns, None])
+        else:
+            matrix = extract(A, np.flatnonzero(curvatures), columns, scale, np.sqrt(curvatures))[0]
         view = ModelView(risk, start, Units(risk.saddle(), scale, None), columns, matrix)
         view.sufficient_decay = self._caution * (GRAM_DECAY if compressed else SPARSE_DECAY)
         return view
-
-    def _matrix(self, columns: Indices, scale: Vector, curvatures: Vector) -> tuple[SparseRows, bool]:
-        """Return a matrix whose Gram matrix is the Hessian, and whether it is a triangular one."""
-        A, d = self.problem.saddle().A, len(columns)
-        if d > WIDEST_GRAM or d * d > self._counts[columns].sum():
-            rows = np.flatnonzero(curvatures)
-            return extract(A, rows, columns, scale, np.sqrt(curvatures))[0], False
-        if not (self._gram and all(map(np.array_equal, self._gram, (columns, curvatures)))):
-            if d < A.n_columns:
-                ones = np.ones(A.n_columns), np.ones(A.n_rows)
-                A = extract(A, np.flatnonzero(curvatures), columns, *ones)[0]
-            weights = curvatures if d == len(scale) else curvatures[curvatures != 0]
-            self._gram = columns, curvatures, gram(A, weights)
-        return triangular_root(self._gram[2] * scale[columns] * scale[columns, None]), True
 
     @cached_property
     def _counts(self) -> Indices:
@@ -130,6 +157,8 @@ class ModelTuner(Tuner[CompositeCertificate]):
             length /= 2
             value = risk._value(origin.x + length * dx, origin.activity + length * dt)
         self._caution = max(self._caution / 10, 1e-6) if slope == 0 else min(self._caution * 2, 1)
+        if length < 1 or lifted.error > KEEP_DECAY * origin.error:
+            self._hessian.forget()
         if length < 1:
             lifted = risk.certify(origin.x + length * dx, np.zeros(len(dt)))
         return self.first(lifted)

@@ -86,15 +86,21 @@ def _mps(path: Path) -> Program:
     return Program.of(pdcd.read_mps(path))
 
 
-def _learning(data: Path, name: str, model: str) -> Program:
+def two_classes(data: Path, name: str) -> tuple[Any, np.ndarray]:
+    """Return a data set with labels of -1 and 1."""
     from sklearn.preprocessing import normalize
 
     import pdcd
 
-    threshold, unit_rows, lam = LEARNING[name]
-    X: Any
+    threshold, unit_rows, _ = LEARNING.get(name, (0, False, 0))
     X, y = pdcd.read_libsvm(data / "libsvm" / f"{name}.xz")
-    X, y = normalize(X) if unit_rows else X, y > threshold
+    return normalize(X) if unit_rows else X, np.where(y > threshold, 1.0, -1.0)
+
+
+def _learning(data: Path, name: str, model: str) -> Program:
+    import pdcd
+
+    (X, y), lam = two_classes(data, name), LEARNING[name][2]
     if model == "DRO":
         return Program.of(pdcd.models.wasserstein_dro(X, y, rho=0.01, kappa=0.1))
     return Program.of(pdcd.models.l1_svm(X, y, lam=lam))
