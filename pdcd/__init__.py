@@ -1,6 +1,6 @@
 """Primal-dual and coordinate methods for large linear programs and robust learning."""
 
-from pdcd import constants, models
+from pdcd import constants, models, operators
 from pdcd.driver import solve
 from pdcd.io.libsvm import read_libsvm
 from pdcd.io.mps import read_mps
@@ -12,6 +12,7 @@ from pdcd.problems.bilinear import BilinearProblem
 from pdcd.problems.erm import ERM
 from pdcd.problems.factored import FactoredLP
 from pdcd.problems.game import MatrixGame
+from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
 from pdcd.registry import methods
 from pdcd.result import Progress, Record, Result, Status
@@ -23,6 +24,7 @@ __all__ = [
     "BilinearProblem",
     "FactoredLP",
     "FileFormatError",
+    "GeneralizedLP",
     "LinearProgram",
     "MatrixGame",
     "Option",
@@ -34,6 +36,7 @@ __all__ = [
     "constants",
     "methods",
     "models",
+    "operators",
     "read_libsvm",
     "read_mps",
     "read_solution",

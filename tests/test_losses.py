@@ -29,7 +29,7 @@ def test_value_derivative_and_conjugate_meet_fenchels_equation(name, t, label, w
     slope = loss.derivatives(t)
     assert loss.sum(t) == pytest.approx(weight * risk.f(t))
     assert slope == pytest.approx(weight * risk.slopes(t))
-    assert loss.sum(t) + loss.conjugate_sum(slope) == pytest.approx(slope @ t, abs=1e-9)
+    assert loss.sum(t) + loss.value(slope) == pytest.approx(slope @ t, abs=1e-9)
 
 
 @EVERY_LOSS

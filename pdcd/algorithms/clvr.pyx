@@ -4,53 +4,72 @@ Song, Lin, Wright and Diakonikolas, Coordinate Linear Variance Reduction for Gen
 Programming: Algorithm 1. Lin, Faster Coordinate Algorithms for Structured Machine Learning
 Problems (2025): Algorithm 10, Lemmas 31 and 32.
 
-An LP has no strong convexity, so the weights are constant: a_k = a and A_k = k a.
+With no strong convexity, as in an LP, the weights are constant: a_k = a and A_k = k a.
 """
 
 import numpy as np
 
 from pdcd.options import Option
-from pdcd.oracles.spectral import largest_block_norm
+from pdcd.oracles.lazy_blocks import row_groups, rows_of
+from pdcd.oracles.spectral import largest_block_norm, spectral_norm
+from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
 from pdcd.row_method import BLOCK_SIZE, SAMPLING
 from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
 
+from libc.math cimport sqrt
+
 from pdcd.oracles.averages cimport RampAverage
+from pdcd.oracles.lazy_blocks cimport LazyBlocks, head_length
 from pdcd.oracles.packed cimport Column, packed_add, packed_dot, value_at
 from pdcd.oracles.prox cimport Box
 from pdcd.oracles.row_loop cimport Constraint, RowLoop, block_of, dual_step, look_ahead
-from pdcd.oracles.sparse cimport Row, add_row, dot, work_of
+from pdcd.oracles.sparse cimport Row, SparseRows, add_row, after, dot, work_of
 from pdcd.oracles.types cimport count_t, index_t
 from pdcd.row_method cimport RowMethod
 
 
 cdef struct Weights:  # of step k
-    double A  # A_k
+    double a, A  # a_k and A_k
     double sigma  # the dual step, gamma m a_k
     double of_r  # m a_k - A_k, Lemma 31
     double of_s  # (m - 1) a_k - A_{k-1}, Lemma 32
 
 
 cdef class _Loop(RowLoop):
-    """The weights, which the three forms of the primal side share."""
+    """The weights, which all forms of the primal side share."""
 
-    cdef double a, per_gamma
+    cdef double a, per_gamma  # a_1
+    cdef double growth  # sigma / gamma
     cdef RampAverage exact  # None when the average of x is sampled
 
     cdef start(self, x0, const double[::1] y0, z0):
         RowLoop.start(self, x0, y0, z0)
         self.per_gamma = 1 / self.gamma
+        self.emphasis, self.growth = 1, self.primal.convexity / self.gamma  # a_{k+1} is emphasis a
         if not self.sampled:
             self.exact = RampAverage(self.d, self.a / self.gamma)
 
     cdef inline Weights next_weights(self) noexcept nogil:
         cdef Weights w
         self.k += 1
-        w.A = self.A = self.k * self.a
-        w.sigma = self.gamma * self.m * self.a
-        w.of_r = self.m * self.a - w.A
-        w.of_s = w.of_r  # equal, because a is constant
+        w.a = self.a
+        if self.growth == 0:
+            w.A = self.A = self.k * self.a
+        else:
+            w.a *= self.emphasis
+            w.A = self.A = self.A + w.a
+            self.emphasis = sqrt(1 + self.growth * w.A)  # line 7
+        w.sigma = self.gamma * self.m * w.a
+        w.of_s = w.of_r = self.m * w.a - w.A
         return w
+
+    cdef inline double next_A(self) noexcept nogil:
+        return (self.k + 1) * self.a if self.growth == 0 else self.A + self.emphasis * self.a
+
+    cdef double largest_norm(self, SparseRows A) except -1:
+        """Return L-hat."""
+        return largest_block_norm(A, self.block_size)
 
 
 cdef class _Plain(_Loop):
@@ -70,30 +89,35 @@ cdef class _Plain(_Loop):
         cdef Weights w
         for step in range(steps):
             w = self.next_weights()
+            self.set_x(w.A)
             for j in range(self.d):
-                self.x[j] = self.x_at(j, w.A)  # line 4
-                self.x_sum[j] += self.x[j]
+                self.x_sum[j] += w.a * self.x[j]
             first, stop = block_of(self, draws[step])  # line 5
             for i in range(first, stop):
                 it = &self.constraints[i]
                 dual_step(self, it, dot(it.row, &self.x[0]), w.sigma, w.of_s)  # line 6
                 add_row(it.row, it.dy, &self.z[0])  # line 8
-                add_row(it.row, self.m * self.a * it.dy, &self.q[0])  # line 9
+                add_row(it.row, self.m * w.a * it.dy, &self.q[0])  # line 9
                 entries += 2 * work_of(it.row)
             for j in range(self.d):
-                self.q[j] += self.a * (self.z[j] + self.c[j])  # line 9
+                self.q[j] += self.emphasis * self.a * (self.z[j] + self.c[j])  # line 9
         return entries
 
-    cdef inline double x_at(self, Py_ssize_t j, double A) noexcept nogil:
-        return self.primal.at(j, self.x0[j] - self.q[j] / self.gamma, A / self.gamma)
+    cdef inline void set_x(self, double A) noexcept nogil:
+        """Line 4."""
+        cdef Py_ssize_t j
+        for j in range(self.d):
+            self.x[j] = self.x0[j] - self.q[j] / self.gamma
+        self.primal.apply(&self.x[0], A / self.gamma)
 
     cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t j
+        self.set_x(self.next_A())
         for j in range(self.d):
-            out[j] += weight * self.x_at(j, (self.k + 1) * self.a)
+            out[j] += weight * self.x[j]
 
     cdef exact_average(self):
-        return np.asarray(self.x_sum) / self.k
+        return np.asarray(self.x_sum) / self.A
 
 
 cdef class _Lazy(_Loop):
@@ -141,7 +165,7 @@ cdef class _Lazy(_Loop):
     cdef void add_x(self, double weight, double* out) noexcept nogil:
         cdef Py_ssize_t j
         for j in range(self.d):
-            out[j] += weight * self.x_at(j, (self.k + 1) * self.a)
+            out[j] += weight * self.x_at(j, self.next_A())
 
     cdef exact_average(self):
         cdef Py_ssize_t j
@@ -194,7 +218,7 @@ cdef class _Packed(_Loop):
         return it.row.length
 
     cdef void add_x(self, double weight, double* out) noexcept nogil:
-        cdef double t = (self.k + 1) * self.a * self.per_gamma
+        cdef double t = self.next_A() * self.per_gamma
         cdef Py_ssize_t j
         for j in range(self.d):
             out[j] += weight * value_at(&self.columns[j], t)
@@ -206,10 +230,81 @@ cdef class _Packed(_Loop):
         return self.exact.mean(self.k)
 
 
+cdef class _Blockwise(_Packed):
+    """The same for a generalized LP, by Remark 2 of the thesis.
+
+    The short rows of a wide block of columns form one more block of rows, after the regular ones.
+    """
+
+    cdef LazyBlocks lazy
+    cdef Py_ssize_t regular  # blocks
+    cdef const Py_ssize_t[::1] ends  # of the regular rows, then of each group
+    cdef double[::1] damping, x  # the first scales a group's dual step, as if its norm were L-hat
+
+    cdef double largest_norm(self, SparseRows A) except -1:
+        groups = row_groups(A, self.primal)
+        if not groups:
+            self.regular = self.m
+            self.ends = np.array([self.n])
+            return largest_block_norm(A, self.block_size)
+        rest = np.setdiff1d(np.arange(self.n), np.concatenate(groups), assume_unique=True)
+        self.reorder(np.concatenate([rest, *groups]))
+        self.ends = np.cumsum([len(rows) for rows in (rest, *groups)])
+        self.regular = (len(rest) + self.block_size - 1) // self.block_size
+        self.m = self.regular + len(groups)
+        norms = np.array([spectral_norm(rows_of(A, rows)) for rows in groups])
+        largest = largest_block_norm(rows_of(A, rest), self.block_size) or norms.max()
+        self.damping = (largest / norms)**2
+        return largest
+
+    cdef start(self, x0, const double[::1] y0, z0):
+        _Packed.start(self, x0, y0, z0)
+        self.lazy, self.x = LazyBlocks(self.primal), np.empty(self.d)
+
+    cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil:
+        cdef bint ahead = self.block_size == 1 or self.regular == self.m
+        cdef Py_ssize_t step, first, stop, i, group
+        cdef count_t entries = 0
+        cdef Weights w
+        cdef Row soon
+        for step in range(steps):
+            # Groups upset its arithmetic, which stays among the rows only for single ones.
+            soon = look_ahead(self, draws + step, known - step) if ahead else self.constraints.row
+            w, group = self.next_weights(), draws[step] - self.regular
+            if group < 0:
+                first = draws[step] * self.block_size
+                stop = min(first + self.block_size, self.ends[0])
+            else:
+                first, stop = self.ends[group], self.ends[group + 1]
+                w.sigma *= self.damping[group]
+            for i in range(first, stop):
+                entries += self.read_blocks(&self.constraints[i], &w, soon)
+            for i in range(first, stop):
+                entries += self.write(&self.constraints[i], &w)
+        return entries
+
+    cdef inline count_t read_blocks(self, Constraint* it, const Weights* w, Row soon) noexcept nogil:
+        cdef Row head = Row(it.row.indices, it.row.values, head_length(self.lazy, it.row))
+        cdef double t = w.A * self.per_gamma
+        cdef double Ax = packed_dot(head, self.columns, t, self.avx2, soon)
+        Ax += self.lazy.dot(after(it.row, head), self.columns, t, self.k)
+        dual_step(self, it, Ax, w.sigma, w.of_s)
+        return work_of(it.row)
+
+    cdef void add_x(self, double weight, double* out) noexcept nogil:
+        cdef double t = self.next_A() * self.per_gamma
+        cdef Py_ssize_t j
+        for j in range(self.d):
+            self.x[j] = self.columns[j].u - t * self.columns[j].g
+        self.primal.apply(&self.x[0], t)
+        for j in range(self.d):
+            out[j] += weight * self.x[j]
+
+
 cdef class CLVR(RowMethod):
     """Coordinate linear variance reduction: one block of rows per step."""
 
-    problems = (LinearProgram,)
+    problems = (LinearProgram, GeneralizedLP)
     options = {
         "lazy": Option(True, "Algorithm 10, at the cost of a row per step; else Algorithm 1"),
         "packed": Option(
@@ -231,10 +326,17 @@ cdef class CLVR(RowMethod):
     defaults = LEARNT_VIEWS
     paper = CLVR_EXPERIMENTS | {"packed": False, "simd": False, "step": 0.5, "sampling": "uniform"}
 
+    @classmethod
+    def pinned(cls, problem):
+        if isinstance(problem, LinearProgram):
+            return {}
+        return {"packed": (True,), "average": ("sampled",)}
+
     def __init__(self, problem, random, *, lazy, packed, simd, average, step, sampling, block_size):
         saddle = problem.saddle()
-        form = _Plain if not lazy else _Packed if packed else _Lazy
-        cdef _Loop loop = form(saddle, block_size, simd)
-        loop.a = step / (largest_block_norm(saddle.A, block_size) or 1.0) / loop.m
+        form = _Blockwise if isinstance(problem, GeneralizedLP) else _Packed if packed else _Lazy
+        cdef _Loop loop = (form if lazy else _Plain)(saddle, block_size, simd)
+        largest = loop.largest_norm(saddle.A) or 1.0
+        loop.a = step / largest / loop.m
         loop.sampled, loop.overhead = lazy and average == "sampled", 0 if lazy else loop.d
         self.drive(saddle, loop, random, sampling)

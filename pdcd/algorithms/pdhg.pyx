@@ -9,6 +9,7 @@ from pdcd.options import Option
 from pdcd.oracles.spectral import spectral_norm
 from pdcd.problems.erm import ERM
 from pdcd.problems.game import MatrixGame
+from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
 from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
 
@@ -23,7 +24,7 @@ from pdcd.oracles.types cimport count_t
 cdef class PDHG(PrimalDualMethod):
     """Primal-dual hybrid gradient: the whole matrix in every step."""
 
-    problems = (LinearProgram, MatrixGame, ERM)
+    problems = (LinearProgram, GeneralizedLP, MatrixGame, ERM)
     options = {
         "variant": Option(
             "halpern", "the reflected Halpern iteration, or plain steps with or without an average",

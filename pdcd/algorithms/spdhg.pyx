@@ -8,6 +8,7 @@ import numpy as np
 from pdcd.options import Option
 from pdcd.oracles.spectral import largest_block_norm
 from pdcd.problems.erm import ERM
+from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
 from pdcd.row_method import SAMPLING
 from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
@@ -152,7 +153,7 @@ cdef inline void bend(Column* column, double dz, double t, double tau, double m)
 cdef class SPDHG(RowMethod):
     """Stochastic primal-dual hybrid gradient: one block of rows per step."""
 
-    problems = (LinearProgram, ERM)
+    problems = (LinearProgram, GeneralizedLP, ERM)
     options = {
         "lazy": Option(True, "a step costs its block's nonzeros, and not a whole x"),
         "simd": Option(

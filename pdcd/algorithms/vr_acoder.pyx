@@ -20,7 +20,7 @@ from pdcd.oracles.dense cimport run_add, run_dot
 from pdcd.oracles.loss cimport derivative
 from pdcd.oracles.margins cimport Margins
 from pdcd.oracles.prox cimport shrink
-from pdcd.oracles.sparse cimport Row, row_of
+from pdcd.oracles.sparse cimport Row, after, row_of
 from pdcd.oracles.types cimport count_t
 from pdcd.smooth_method cimport Estimate, SmoothMethod
 
@@ -213,7 +213,3 @@ cdef inline Row below(Row row, Py_ssize_t column) noexcept nogil:
         else:
             high = middle
     return Row(row.indices, row.values, low)
-
-
-cdef inline Row after(Row row, Row head) noexcept nogil:
-    return Row(row.indices + head.length, row.values + head.length, row.length - head.length)

@@ -10,27 +10,30 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdcd._arrays import as_classes, as_matrix, as_vector
 from pdcd._types import Vector
+from pdcd.problems.base import Problem
 from pdcd.problems.linear_model import predict
 from pdcd.problems.lp import LinearProgram
 
+SCALARS = ("lambda", "gamma", "mu")
 
-class ClassifierLP(LinearProgram):
-    """A linear program whose solution holds a linear classifier, with no intercept.
+
+class Classifier(Problem):
+    """A program whose solution holds a linear classifier, with no intercept.
 
     `classes` has the labels in sorted order. With two, a positive score means the second.
     """
 
     def __init__(
-        self, *program: Any, classes: NDArray[Any], layout: dict[str, int], name: str
+        self, *program: Any, classes: NDArray[Any], layout: dict[str, int], **keywords: Any
     ) -> None:
         """`layout` gives the names and sizes of the blocks of x. The weights are w, or w+ - w-."""
-        super().__init__(*program, name=name)
+        super().__init__(*program, **keywords)
         self.classes, self._layout = classes, layout
 
     @property
     def column_names(self) -> tuple[str, ...]:
         return tuple(
-            block if block.startswith("lambda") else f"{block}[{i}]"
+            block if block.startswith(SCALARS) and size == 1 else f"{block}[{i}]"
             for block, size in self._layout.items()
             for i in range(size)
         )
@@ -45,6 +48,10 @@ class ClassifierLP(LinearProgram):
     def predict(self, x: ArrayLike, X: Any) -> NDArray[Any]:
         """Return the labels that the classifier in `Result.x` gives the rows of X."""
         return predict(self.weights(x), self.classes, X)
+
+
+class ClassifierLP(Classifier, LinearProgram):
+    """A classifier whose program is linear."""
 
 
 def signed_features(X: Any, y: ArrayLike) -> tuple[scipy.sparse.csr_array, NDArray[Any]]:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-import math
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from pdcd._arrays import assemble
-from pdcd.models._classifier import ClassifierLP, by_block, signed_features
+from pdcd._types import Vector
+from pdcd.models._builder import Builder, RobustGLP, RobustLP, losses_of
+from pdcd.models._classifier import signed_features
 from pdcd.options import check_choice, check_number
+from pdcd.oracles.sets import L1Epigraph, SecondOrderCone
 
-_Program = tuple[dict[str, int], tuple[Any, ...]]
+ORDERS = {"l1": (1, np.inf), "l2": (2, 2), "linf": (np.inf, 1)}  # of a norm, and of its dual
+SLOPE_AT_ZERO = {"hinge": 1.0, "logistic": 0.5}
 
 
 def wasserstein_dro(
@@ -26,69 +29,87 @@ def wasserstein_dro(
     norm: str = "l1",
     *,
     form: str = "compact",
-) -> ClassifierLP:
+) -> RobustLP | RobustGLP:
     """Minimise the worst mean loss over all distributions within transport distance rho.
 
-    Moving features costs their `norm`, and flipping a label costs 2 kappa. With Z holding label
-    times features, the compact form is
+    Moving features costs their `norm` ("l1", "l2" or "linf"), and flipping a label costs 2 kappa.
+    With Z holding label times features and g the "hinge" or "logistic" loss, that is
 
-        min rho lambda + mean(s)   subject to   s >= 1 - Zw,   s >= 1 + Zw - 2 kappa lambda,
-                                                s >= 0,   -lambda <= w <= lambda.
+        min rho lambda + mean(max(g(Zw), g(-Zw) - 2 kappa lambda))   with   |w|_* <= lambda.
 
-    `form="standard"` gives the same model as the CLVR paper's program: equations with unit
-    rows, over nonnegative variables.
+    For the hinge and "l1" it is an LP. `form="standard"` then gives the CLVR paper's program:
+    equations with unit rows, over nonnegative variables.
     """
     rho, kappa = check_number("rho", rho, 0), check_number("kappa", kappa, 0)
-    check_choice("loss", loss, ("hinge",))
-    check_choice("norm", norm, ("l1",))
-    build = _FORMS[check_choice("form", form, _FORMS)]
+    check_choice("loss", loss, SLOPE_AT_ZERO)
+    check_choice("norm", norm, ORDERS)
+    standard = check_choice("form", form, ("compact", "standard")) == "standard"
+    if standard and (loss, norm) != ("hinge", "l1"):
+        raise ValueError("form='standard' is an LP, so it needs loss='hinge' and norm='l1'")
     Z, classes = signed_features(X, y)
+    _warn_if_trivial(Z, rho, kappa, loss, norm)
+    builder = _standard(Z, rho, kappa) if standard else _compact(Z, rho, kappa, loss, norm)
+    return builder.build("wasserstein_dro", classes, partial(_worst, Z, rho, kappa, loss, norm))
+
+
+def _warn_if_trivial(Z: Any, rho: float, kappa: float, loss: str, norm: str) -> None:
+    # The loss is above its tangent at 0, so no w gains more than this for each unit of lambda.
+    gain = SLOPE_AT_ZERO[loss] * np.linalg.norm(np.append(Z.mean(axis=0), 0), ORDERS[norm][0])
     if rho >= kappa:
-        warnings.warn(
-            f"with rho ({rho:g}) at least kappa ({kappa:g}), w = 0 with objective 1 is optimal "
-            "for any data; choose rho < kappa",
-            stacklevel=2,
-        )
-    layout, program = build(Z, rho, kappa)
-    return ClassifierLP(*program, classes=classes, layout=layout, name="wasserstein_dro")
+        cause = f"kappa ({kappa:g}), w = 0 is optimal for any data; choose rho < kappa"
+    elif rho >= gain:
+        cause = f"{gain:.3g}, w = 0 is optimal for these data; lower rho, or scale the features up"
+    else:
+        return
+    warnings.warn(f"with rho ({rho:g}) at least {cause}", stacklevel=3)
 
 
-def _compact(Z: scipy.sparse.csr_array, rho: float, kappa: float) -> _Program:
+def _compact(Z: scipy.sparse.csr_array, rho: float, kappa: float, loss: str, norm: str) -> Builder:
     n, d = Z.shape
     In, Id, ones = scipy.sparse.eye_array(n), scipy.sparse.eye_array(d), np.ones((d, 1))
-    layout = {"w": d, "lambda": 1, "s": n}
-    A = assemble(
-        [
-            [Z, None, In],
-            [-Z, np.full((n, 1), 2 * kappa), In],
-            [Id, ones, None],
-            [-Id, ones, None],
-        ]
-    )
-    c = by_block(layout, {"lambda": rho, "s": 1 / n})
-    row_lower = np.repeat([1.0, 0.0], [2 * n, 2 * d])
-    return layout, (c, A, row_lower, math.inf, by_block(layout, {"w": -math.inf}))
+    flip = np.full((n, 1), 2 * kappa)
+    layout = {"w": d, "lambda": 1, "s": n} | ({"u": n} if loss == "logistic" else {})
+    builder = Builder(**layout, **({} if norm == "l1" else {"lambda copy": 1, "v": d}))
+    builder.costs, builder.free = {"lambda": rho, "s": 1 / n}, {"w"}
+    if loss == "hinge":
+        builder.rows({"w": Z, "s": In}, 1)
+        builder.rows({"w": -Z, "lambda": flip, "s": In}, 1)
+    else:  # g(-u) = g(u) + u, so s is only what a flip adds
+        builder.rows({"w": Z, "u": -In}, 0, 0)
+        builder.rows({"w": -Z, "lambda": flip, "s": In}, 0)
+        builder.mean_loss(loss, "u")
+    if norm == "l1":
+        builder.rows({"w": Id, "lambda": ones}, 0)
+        builder.rows({"w": -Id, "lambda": ones}, 0)
+    else:  # on a copy, since a cone on w would make every lazy step cost O(d)
+        builder.rows({"w": Id, "v": -Id}, 0, 0)
+        builder.rows({"lambda": np.ones((1, 1)), "lambda copy": -np.ones((1, 1))}, 0, 0)
+        builder.term((SecondOrderCone if norm == "l2" else L1Epigraph)(d + 1), "lambda copy", "v")
+    return builder
 
 
-def _standard(Z: scipy.sparse.csr_array, rho: float, kappa: float) -> _Program:
+def _standard(Z: scipy.sparse.csr_array, rho: float, kappa: float) -> Builder:
     n, d = Z.shape
     In, Id, ones = scipy.sparse.eye_array(n), scipy.sparse.eye_array(d), np.ones((d, 1))
     flip = np.full((n, 1), 2 * kappa)
     layout = {"w+": d, "w-": d, "lambda+": 1, "lambda-": 1, "p": d, "q": d}
-    layout |= {"s": n, "t": n, "u": n, "v": n}
-    equations: list[dict[str, Any]] = [
-        {"t": In, "s": -In, "lambda+": -flip, "lambda-": flip},
-        {"s": In, "u": -In, "w+": Z, "w-": -Z},
-        {"s": In, "t": In, "u": -In, "v": -In},
-        {"w+": Id, "w-": -Id, "p": -Id, "lambda+": ones, "lambda-": -ones},
-        {"w+": Id, "w-": -Id, "q": Id, "lambda+": -ones, "lambda-": ones},
-    ]
-    A = assemble([[equation.get(block) for block in layout] for equation in equations])
-    b = np.repeat([0.0, 1.0, 2.0, 0.0], [n, n, n, 2 * d])
-    lengths = np.sqrt(A.power(2).sum(axis=1))
-    A.data /= np.repeat(lengths, np.diff(A.indptr))
-    c = by_block(layout, {"lambda+": rho, "lambda-": -rho, "s": 1 / n})
-    return layout, (c, A, b / lengths, b / lengths)
+    builder = Builder(**layout, s=n, t=n, u=n, v=n)
+    builder.costs, builder.unit_rows = {"lambda+": rho, "lambda-": -rho, "s": 1 / n}, True
+    builder.rows({"t": In, "s": -In, "lambda+": -flip, "lambda-": flip}, 0, 0)
+    builder.rows({"s": In, "u": -In, "w+": Z, "w-": -Z}, 1, 1)
+    builder.rows({"s": In, "t": In, "u": -In, "v": -In}, 2, 2)
+    builder.rows({"w+": Id, "w-": -Id, "p": -Id, "lambda+": ones, "lambda-": -ones}, 0, 0)
+    builder.rows({"w+": Id, "w-": -Id, "q": Id, "lambda+": -ones, "lambda-": ones}, 0, 0)
+    return builder
 
 
-_FORMS = {"compact": _compact, "standard": _standard}
+def _worst(Z: Any, rho: float, kappa: float, loss: str, norm: str, w: Vector) -> tuple[float, None]:
+    """Spend the radius on the flips that gain most, while they beat moving features."""
+    kept = losses_of(loss, Z @ w)
+    gains = np.sort(np.append(losses_of(loss, -(Z @ w)) - kept, 0).clip(0))[::-1]
+    price = float(np.linalg.norm(np.append(w, 0), ORDERS[norm][1]))
+    if kappa > 0:
+        affordable = int(min(len(kept) * rho / (2 * kappa), len(kept)))
+        price = max(price, gains[affordable] / (2 * kappa))
+    flips = (gains - 2 * kappa * price).clip(0).sum()
+    return float(rho * price + (kept.sum() + flips) / len(kept)), None

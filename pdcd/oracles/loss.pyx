@@ -10,7 +10,7 @@ from pdcd.oracles.sparse cimport require_length
 
 
 cdef class Loss(Prox):
-    """The functions g_i(t) = weight_i phi(slope_i t - offset_i). As a Prox it is that of sum g_i*.
+    """g_i(t) = weight_i phi(slope_i t - offset_i). As a Prox it stands for sum g_i*.
 
     A classifier's slope is its label, -1 or 1, and a regression's offset is its target. A Cython
     subclass gives phi: it sets `lowest`, `highest` and `smoothness` in `__cinit__`, and overrides
@@ -24,9 +24,6 @@ cdef class Loss(Prox):
         cdef const double[:, ::1] table = self.table
         self.samples, self.size = <const Sample*>&table[0, 0], table.shape[0]
         self.convexity = 1 / (self.bounds().max(initial=0) or INFINITY) if self.smooth else 0
-
-    def __reduce__(self):
-        return type(self), tuple(self.table.T)
 
     cdef double phi(self, double u) noexcept nogil:
         return NAN
@@ -86,6 +83,15 @@ cdef class Loss(Prox):
         require_length(t, self.size, "t")
         return self.total(&t[0])
 
+    def values(self, const double[::1] t):
+        """Return each g_i(t_i)."""
+        require_length(t, self.size, "t")
+        cdef double[::1] out = np.empty(self.size)
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            out[i] = value(self, i, t[i])
+        return out.base
+
     def derivatives(self, const double[::1] t):
         """Return each g_i'(t_i)."""
         require_length(t, self.size, "t")
@@ -118,16 +124,11 @@ cdef class Loss(Prox):
                 out[i] = clip(y[i], min(low, high), max(low, high))
         return out.base
 
-    def conjugate_sum(self, const double[::1] y):
-        """Return the sum of g_i*(y_i), for a projected y."""
-        require_length(y, self.size, "y")
-        cdef double total = 0, v
-        cdef Py_ssize_t i
-        for i in range(self.size):
-            if gain(self, i) != 0:
-                v = clip(y[i] / gain(self, i), self.lowest, self.highest)
-                total += self.samples[i].weight * (self.conjugate(v) + v * self.samples[i].offset)
-        return total
+    cdef double value_at(self, Py_ssize_t i, double y) noexcept nogil:
+        if gain(self, i) == 0:
+            return 0
+        cdef double v = clip(y / gain(self, i), self.lowest, self.highest)
+        return self.samples[i].weight * (self.conjugate(v) + v * self.samples[i].offset)
 
     def part(self, indices, scale):
         weight, slope, offset = self.table[indices].T
@@ -266,6 +267,21 @@ cdef class Logistic(Loss):
             u += (v - step * u - slope) / (step - slope * (1 + slope))
             before, slope = slope, self.first(u)
         return slope if slope <= 0 else 0  # v / step overflowed
+
+
+cdef class LossPenalty(Prox):
+    """The sum of a Loss's g_i themselves, as a regulariser. Its prox is by Moreau's identity."""
+
+    cdef Loss loss
+
+    def __init__(self, Loss loss not None):
+        self.loss, self.size = loss, loss.size
+
+    cdef double at(self, Py_ssize_t i, double t, double step) noexcept nogil:
+        return t - step * self.loss.at(i, t / step, 1 / step)
+
+    cdef double value_at(self, Py_ssize_t i, double t) noexcept nogil:
+        return value(self.loss, i, t)
 
 
 LOSSES = {

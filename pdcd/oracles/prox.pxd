@@ -2,8 +2,16 @@ cdef class Prox:
     cdef readonly Py_ssize_t size
     cdef readonly bint separable
     cdef readonly double convexity
+    cdef object arguments
     cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil
     cdef void apply(self, double* v, double step) noexcept nogil
+    cdef double value_at(self, Py_ssize_t j, double v) noexcept nogil
+    cdef double evaluate(self, const double* v) noexcept nogil
+    cdef raise_pending(self)
+
+
+cdef class ConvexSet(Prox):
+    pass
 
 
 cdef class Interval(Prox):
@@ -23,7 +31,7 @@ cdef class ElasticNet(Prox):
     cdef readonly object weights
 
 
-cdef class Simplex(Prox):
+cdef class Simplex(ConvexSet):
     pass
 
 
@@ -38,6 +46,10 @@ cdef inline double support_prox(double v, double step, double lower, double uppe
     return v - clip(v, step * lower, step * upper)
 
 
+cdef inline double elastic_net(double v, double l1, double l2) noexcept nogil:
+    return l1 * max(v, -v) + l2 * v * v / 2
+
+
 cdef inline double shrink(double v, double l1, double l2) noexcept nogil:
-    # The prox of l1 |v| + l2 v^2 / 2.
+    # The prox of elastic_net.
     return support_prox(v, l1, -1, 1) / (1 + l2)

@@ -1,8 +1,10 @@
 """Proximal operators."""
 
+from functools import partial
+
 import numpy as np
 
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, NAN
 
 from pdcd.oracles.sparse cimport require_length
 
@@ -10,15 +12,19 @@ from pdcd.oracles.sparse cimport require_length
 cdef class Prox:
     """The map v -> argmin_u step f(u) + |u - v|^2 / 2.
 
-    A Cython subclass sets `size`. If f is a sum over coordinates it overrides `at`, the map for
-    one of them. Otherwise it overrides `apply` and clears `separable`. `convexity` is a modulus
-    of strong convexity of f.
+    A Cython subclass sets `size`. If f is a sum over coordinates it overrides `at` and `value_at`,
+    the map and the function for one of them. Otherwise it overrides `apply` and `evaluate`, and
+    clears `separable`. `convexity` is a modulus of strong convexity of f.
     """
 
-    def __cinit__(self):
-        if type(self) is Prox or type(self) is Interval:
+    def __cinit__(self, *arguments, **keywords):
+        if type(self) in (Prox, Interval, ConvexSet):
             raise TypeError(f"{type(self).__name__} is a base class, with no function of its own")
-        self.separable = True
+        self.separable, self.arguments = True, (arguments, keywords)
+
+    def __reduce__(self):
+        arguments, keywords = self.arguments
+        return partial(type(self), **keywords), arguments, getattr(self, "__dict__", None)
 
     cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil:
         return NAN  # a subclass that forgets this ends as numerical_error, not as a wrong answer
@@ -28,6 +34,27 @@ cdef class Prox:
         for j in range(self.size):
             v[j] = self.at(j, v[j], step)
 
+    cdef double value_at(self, Py_ssize_t j, double v) noexcept nogil:
+        return NAN
+
+    cdef double evaluate(self, const double* v) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t j
+        for j in range(self.size):
+            total += self.value_at(j, v[j])
+        return total
+
+    cdef raise_pending(self):
+        """Raise any exception that Python code met where a loop could not."""
+
+    def value(self, v):
+        """Return f(v), for a v in its domain."""
+        cdef const double[::1] view = np.ascontiguousarray(v, dtype=np.float64)
+        require_length(view, self.size, "v")
+        total = self.evaluate(&view[0])
+        self.raise_pending()
+        return total
+
     def __call__(self, v, double step=1.0):
         if not step > 0:
             raise ValueError("step must be positive")
@@ -35,6 +62,7 @@ cdef class Prox:
         cdef double[::1] view = result
         require_length(view, self.size, "v")
         self.apply(&view[0], step)
+        self.raise_pending()
         return result
 
     def part(self, indices, scale):
@@ -46,6 +74,18 @@ cdef class Prox:
         raise NotImplementedError
 
 
+cdef class ConvexSet(Prox):
+    """The indicator of a set. A subclass overrides `apply` with the projection."""
+
+    def __init__(self, Py_ssize_t size):
+        if size < 1:
+            raise ValueError("size must be at least 1")
+        self.size, self.separable = size, False
+
+    cdef double evaluate(self, const double* v) noexcept nogil:
+        return 0
+
+
 cdef class Interval(Prox):
     """A function given by a lower and an upper bound for each coordinate."""
 
@@ -54,6 +94,10 @@ cdef class Interval(Prox):
         cdef const double[::1] high = np.ascontiguousarray(upper, dtype=np.float64)
         require_length(high, low.shape[0], "upper")
         self.lower, self.upper, self.size = low, high, low.shape[0]
+
+    @property
+    def bounds(self):
+        return np.stack([self.lower, self.upper])
 
 
 cdef class Box(Interval):
@@ -70,6 +114,9 @@ cdef class Box(Interval):
         for j in range(self.size):
             v[j] = clip(v[j], lower[j], upper[j])
 
+    cdef double value_at(self, Py_ssize_t j, double v) noexcept nogil:
+        return 0
+
 
 cdef class BoxSupport(Interval):
     """The conjugate of Box, f(v) = upper'v+ - lower'v-: the dual term of lower <= Ax <= upper."""
@@ -84,6 +131,15 @@ cdef class BoxSupport(Interval):
         for j in range(self.size):
             v[j] = support_prox(v[j], step, lower[j], upper[j])
 
+    cdef double value_at(self, Py_ssize_t j, double v) noexcept nogil:
+        return v * (self.upper[j] if v > 0 else self.lower[j] if v < 0 else 0)
+
+    def part(self, indices, scale):
+        return BoxSupport(*self.bounds[:, indices] * scale)
+
+    def tilted(self, shift):
+        return BoxSupport(*self.bounds - shift)
+
 
 cdef class ElasticNet(Prox):
     """sum l1 |v| + l2 v^2 / 2, with weights for each coordinate."""
@@ -96,9 +152,6 @@ cdef class ElasticNet(Prox):
         self.size = self.l1.shape[0]
         self.convexity = self.weights[1].min() if self.size else 0
 
-    def __reduce__(self):
-        return ElasticNet, tuple(self.weights)
-
     cdef double at(self, Py_ssize_t j, double v, double step) noexcept nogil:
         return shrink(v, step * self.l1[j], step * self.l2[j])
 
@@ -109,26 +162,29 @@ cdef class ElasticNet(Prox):
         for j in range(self.size):
             v[j] = shrink(v[j], step * l1[j], step * l2[j])
 
-    def value(self, const double[::1] v):
-        """Return f(v)."""
-        require_length(v, self.size, "v")
-        cdef double total = 0
-        cdef Py_ssize_t j
-        for j in range(self.size):
-            total += self.l1[j] * fabs(v[j]) + self.l2[j] * v[j] * v[j] / 2
-        return total
+    cdef double value_at(self, Py_ssize_t j, double v) noexcept nogil:
+        return elastic_net(v, self.l1[j], self.l2[j])
 
     def part(self, indices, scale):
         return ElasticNet(self.weights[0, indices] * scale, self.weights[1, indices] * scale**2)
 
 
-cdef class Simplex(Prox):
-    """The indicator of v >= 0 with sum(v) = 1. Its prox is the projection."""
+class L1(ElasticNet):
+    """sum weights |v|"""
 
-    def __init__(self, Py_ssize_t size):
-        if size < 1:
-            raise ValueError("size must be at least 1")
-        self.size, self.separable = size, False
+    def __init__(self, weights):
+        super().__init__(weights, 0.0)
+
+
+class SquaredL2(ElasticNet):
+    """sum weights v^2 / 2"""
+
+    def __init__(self, weights):
+        super().__init__(0.0, weights)
+
+
+cdef class Simplex(ConvexSet):
+    """The indicator of v >= 0 with sum(v) = 1. Its prox is the projection."""
 
     cdef void apply(self, double* v, double step) noexcept nogil:
         # Michelot's iteration, on v - max(v) so that large entries do not drown the sum of 1.

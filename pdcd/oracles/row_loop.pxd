@@ -31,7 +31,9 @@ cdef class RowLoop:
     cdef double emphasis  # the next step's weight, in any fixed unit
     cdef bint sampled  # x is averaged over one step per pass, not by exact_average()
     cdef double overhead  # of a step, beyond its rows, in the time of so many matrix entries
+    cdef object order  # the row in each place of the table; None if they are in order
 
+    cdef reorder(self, order)
     cdef start(self, x0, const double[::1] y0, z0)
     cdef pack(self, u, g)
     cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil

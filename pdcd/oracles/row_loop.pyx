@@ -31,19 +31,28 @@ cdef class RowLoop:
                 self.constraints[i].lower = (<BoxSupport>self.dual).lower[i]
                 self.constraints[i].upper = (<BoxSupport>self.dual).upper[i]
 
+    cdef reorder(self, order):
+        """Put the rows in another order, once. The dual prox must be a BoxSupport."""
+        table, self.order = np.asarray(self.table).view(np.int64), order
+        table[:self.n] = table[order]
+
     cdef start(self, x0, const double[::1] y0, z0):
         """Start from (x0, y0), where z0 = A'y0. The arrays are the loop's to keep."""
         cdef Py_ssize_t i
         self.k, self.A, self.emphasis = 0, 0, 1
+        if self.order is not None:
+            y0 = np.asarray(y0)[self.order]
         for i in range(self.n):
             self.constraints[i].y, self.constraints[i].s = y0[i], 0
 
     cdef pack(self, u, g):
-        """Fill `columns`. The primal prox must be a Box or an ElasticNet."""
+        """Fill `columns`. The primal prox must be a Box, an ElasticNet or Blocks."""
         if isinstance(self.primal, ElasticNet):
             pair = self.primal.weights
+        elif isinstance(self.primal, Box):
+            pair = self.primal.bounds
         else:
-            pair = [(<Box?>self.primal).lower, (<Box>self.primal).upper]
+            pair = [self.primal.plain_table[side] for side in ("lower", "upper")]
         table = aligned_table(self.d + 1, sizeof(Column))
         np.stack([u, g, *pair], axis=1, out=table[:self.d])
         self.column_table = table
@@ -68,4 +77,4 @@ cdef class RowLoop:
         cdef Py_ssize_t i
         for i in range(self.n):
             y[i] = self.constraints[i].y + weight * self.constraints[i].s
-        return y
+        return y if self.order is None else np.asarray(y)[np.argsort(self.order)]

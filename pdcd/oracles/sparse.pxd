@@ -52,6 +52,11 @@ cdef inline void add_row(Row row, double factor, double* out) noexcept nogil:
         out[row.indices[p]] += factor * row.values[p]
 
 
+cdef inline Row after(Row row, Row head) noexcept nogil:
+    # The rest of a row, given its first entries.
+    return Row(row.indices + head.length, row.values + head.length, row.length - head.length)
+
+
 cdef inline count_t work_of(Row row) noexcept nogil:
     # An empty row counts as one entry, so that work always grows.
     return row.length if row.length > 0 else 1

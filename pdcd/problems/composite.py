@@ -49,6 +49,10 @@ class Composite(Problem):
         """Return the squared lengths that normalize="columns" makes 1."""
         return column_squares(self._saddle.A, np.ones(self.shape[0]))
 
+    def _pooled(self, values: Vector) -> Vector:
+        """Average the columns' values over each set of columns that must be scaled as one."""
+        return values
+
     def _balanced_weight(self) -> float:
         """Guess |y*| / |x*|."""
         return 1.0

@@ -184,16 +184,16 @@ class ERM(Composite):
         sizes, best = np.abs(gradient) / self._n, 0.0  # no loss is negative
         if self.l2:
             penalty = norm(np.maximum(sizes - self.l1, 0)) ** 2 / (2 * self.l2)
-            best = max(best, -self._losses.conjugate_sum(y) / self._n - penalty)
+            best = max(best, -self._losses.value(y) / self._n - penalty)
         if self.l1:
             inside = y * (self.l1 / max(sizes.max(initial=0), self.l1))
-            best = max(best, -self._losses.conjugate_sum(inside) / self._n)
+            best = max(best, -self._losses.value(inside) / self._n)
         return best
 
     def _residual(self, y: Vector, margins: Vector, gradient: Vector, primal: float) -> float:
         """Return how far A'y is from 0 and y from a subgradient, relative to the point x = 0."""
         lengths, at_zero = self._at_zero
-        coupled = (self._losses.conjugate_sum(y) - float(np.sum(y * margins))) / self._n
+        coupled = (self._losses.value(y) - float(np.sum(y * margins))) / self._n
         unbalanced = float(np.max(np.abs(gradient) / lengths, initial=0))
         return max(unbalanced, abs(primal + coupled) / at_zero)
 

@@ -30,10 +30,11 @@ class CompositeTuner(LearningTuner[CompositeCertificate]):
         )
         if normalize == "columns":
             self._column_scale = inverse_root(problem._column_curvatures())
+        self._column_scale = np.exp(problem._pooled(np.log(self._column_scale)))
         self._working_set: ProxWorkingSet | None = None
 
     def first(self, start: CompositeCertificate) -> CompositeView:
-        self._reset_weights(self._A, self._column_scale)
+        self._reset_weights(self._A, self._column_scale, self.problem._pooled)
         self._working_set = ProxWorkingSet(self.problem.shape) if self._selects else None
         view = self._view(start, self._column_scale, None)
         assert isinstance(view.problem, Composite)
@@ -52,7 +53,8 @@ class CompositeTuner(LearningTuner[CompositeCertificate]):
         if self._weights:
             scale = self._weights.update(lifted.x - before.x, lifted.y - before.y, passes)
         if self._working_set:
-            kept = self._working_set.select(view.units, view.primal_weight, before, lifted)
+            rows, columns = self._working_set.select(view.units, view.primal_weight, before, lifted)
+            kept = np.flatnonzero(rows), np.flatnonzero(self.problem._pooled(columns * 1.0))
         fresh = self._view(lifted, scale, kept)
         ends = fresh.units.lower(before), fresh.units.lower(lifted)
         return self._weighted(fresh, self.adapted(view.primal_weight, *ends))

@@ -6,11 +6,13 @@ import copy
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from pdcd._types import Point, Vector
 from pdcd.oracles.norms import norm
 from pdcd.oracles.sparse import SparseRows
 from pdcd.problems.base import Certificate, Problem
-from pdcd.tuning.weights import ColumnWeights, next_primal_weight
+from pdcd.tuning.weights import ColumnWeights, Pool, next_primal_weight
 
 C = TypeVar("C", bound=Certificate)
 
@@ -82,10 +84,10 @@ class LearningTuner(Tuner[C]):
         self._weights: ColumnWeights | None = None
         self._selects = False
 
-    def _reset_weights(self, A: SparseRows, column_scale: Vector) -> None:
+    def _reset_weights(self, A: SparseRows, scale: Vector, pool: Pool = np.asarray) -> None:
         """Forget what was learnt, and decide what to learn from now on."""
         weighs = self._spreads and self.settings["column_weights"]
-        self._weights = ColumnWeights(A, column_scale, self._spreads[0]) if weighs else None
+        self._weights = ColumnWeights(A, scale, self._spreads[0], pool) if weighs else None
         self._selects = bool(self._spreads and self.settings["working_set"])
 
     def retreat(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,6 +19,8 @@ LARGEST_JUMP = 10.0  # of the primal weight, since a side at rest moves by round
 FLOOR = 3e-3  # of the mean, added to both sides of a column's ratio
 TRUST_PASSES = 500  # the floors follow weights that have lasted about this long
 WEIGHT_RANGE = (1e-30, 1e30)
+
+Pool = Callable[[Vector], Vector]
 
 
 def next_primal_weight(weight: float, primal_move: float, dual_move: float) -> float:
@@ -42,11 +45,17 @@ class ColumnWeights:
     badly scaled one can leave it far behind.
     """
 
-    def __init__(self, A: SparseRows, column_scale: Vector, spread: float) -> None:
-        """No weight will be more than a factor `spread` from the typical one."""
+    def __init__(
+        self, A: SparseRows, column_scale: Vector, spread: float, pool: Pool = np.asarray
+    ) -> None:
+        """No weight will be more than a factor `spread` from the typical one.
+
+        `pool` averages over the columns that must share a weight.
+        """
+        self._pool = pool
         self._A, self._base, self._limit = A, column_scale, math.log(spread)
         unit_rows = inverse_root(row_squares(A, column_scale**2))
-        squares = column_squares(A, unit_rows**2) * column_scale**2
+        squares = pool(column_squares(A, unit_rows**2) * column_scale**2)
         squares[squares == 0] = 1.0
         self._dual_floor = FLOOR * squares * len(squares) / (squares.sum() or 1.0)
         self._log_u: Vector = np.zeros(A.n_columns)
@@ -56,7 +65,7 @@ class ColumnWeights:
         """Learn from a cycle's movement, in the problem's units. Return the new column scales."""
         self._log_slow += min(1.0, passes / TRUST_PASSES) * (self._log_u - self._log_slow)
         units = self._base**2 * np.exp(self._log_slow)
-        primal, dual = dx**2 / units, column_squares(self._A, dy**2) * units
+        primal, dual = map(self._pool, (dx**2 / units, column_squares(self._A, dy**2) * units))
         if 0 < primal.sum() < math.inf and 0 < dual.sum() < math.inf:
             ratio = (primal / primal.mean() + FLOOR) / (dual / dual.mean() + self._dual_floor)
             target = self._log_slow + np.log(ratio) / 2

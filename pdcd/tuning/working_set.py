@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pdcd._types import Indices, Mask, Vector
+from pdcd._types import Mask, Vector
 from pdcd.problems.composite import CompositeCertificate
 from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.tuning.composite_view import Units
@@ -50,7 +50,7 @@ class ProxWorkingSet:
 
     def select(
         self, units: Units, weight: float, before: CompositeCertificate, now: CompositeCertificate
-    ) -> tuple[Indices, Indices]:
+    ) -> tuple[Mask, Mask]:
         """Return the rows and the columns to keep, given the two ends of a cycle."""
         self._row_change = _recent(self._row_change, now.activity - before.activity)
         self._column_change = _recent(self._column_change, now.gradient - before.gradient)
@@ -59,7 +59,7 @@ class ProxWorkingSet:
             for push in (SAFETY, -SAFETY)
         )
         columns, rows = (
-            np.flatnonzero(np.abs(one) + np.abs(other) > ROUNDING * np.abs(at))
+            np.abs(one) + np.abs(other) > ROUNDING * np.abs(at)
             for one, other, at in zip(up, down, units.lower(now), strict=True)
         )
         return rows, columns

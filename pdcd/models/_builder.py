@@ -1,0 +1,105 @@
+"""Builds a robust classifier's program from named blocks of columns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+
+from pdcd._arrays import assemble
+from pdcd._types import Indices, Vector
+from pdcd.models._classifier import Classifier, ClassifierLP, by_block
+from pdcd.oracles.loss import LOSSES, LossPenalty
+from pdcd.oracles.prox import Prox
+from pdcd.problems.generalized import GeneralizedLP
+
+# The worst-case risk of some weights, and the sample weights that attain it if there are any.
+Adversary = Callable[[Vector], tuple[float, Vector | None]]
+
+
+class Robust(Classifier):
+    """A classifier that minimises the worst risk over a set of distributions."""
+
+    _adversary: Adversary
+
+    def risk(self, x: ArrayLike) -> float:
+        """Return the exact worst-case risk of the weights in `Result.x`."""
+        return self._adversary(self.weights(x))[0]
+
+    def sample_weights(self, x: ArrayLike) -> Vector:
+        """Return the worst distribution over the samples, for the weights in `Result.x`."""
+        worst = self._adversary(self.weights(x))[1]
+        if worst is None:
+            raise ValueError("a Wasserstein adversary moves the samples, and does not weight them")
+        return worst
+
+
+class RobustLP(Robust, ClassifierLP):
+    """A robust classifier whose program is linear."""
+
+
+class RobustGLP(Robust, GeneralizedLP):
+    """A robust classifier whose program has a regulariser or sets."""
+
+
+class Builder:
+    """Collects columns, rows and terms. Columns with bounds alone should come first."""
+
+    def __init__(self, **layout: int) -> None:
+        self.layout = layout
+        self.costs: dict[str, float] = {}
+        self.free: set[str] = set()  # the other blocks are nonnegative
+        self.l2: dict[str, float] = {}
+        self.unit_rows = False
+        self._rows: list[tuple[dict[str, Any], float, float]] = []
+        self._terms: list[tuple[Indices, Prox]] = []
+
+    def columns(self, block: str) -> Indices:
+        """Return where a block is in x."""
+        return np.flatnonzero(by_block(self.layout, {block: 1}))
+
+    def rows(self, blocks: dict[str, Any], lower: float, upper: float = math.inf) -> None:
+        """Add lower <= the sum of each matrix times its block <= upper."""
+        self._rows.append((blocks, lower, upper))
+
+    def term(self, operator: Prox, *blocks: str, paired: bool = False) -> None:
+        """Put the operator on these blocks together, or on each tuple of their i-th columns."""
+        columns = [self.columns(block) for block in blocks]
+        self._terms.append((np.stack(columns, 1) if paired else np.concatenate(columns), operator))
+        self.free.update(blocks)
+
+    def mean_loss(self, loss: str, block: str) -> None:
+        """Add the mean of a loss over a block of margins."""
+        n = self.layout[block]
+        self.term(LossPenalty(LOSSES[loss](np.full(n, 1 / n), 1.0, 0.0)), block)
+
+    def build(self, name: str, classes: NDArray[Any], adversary: Adversary) -> RobustLP | RobustGLP:
+        """Return the program, as an LP if it is one."""
+        empty = [scipy.sparse.csr_array((0, size)) for size in self.layout.values()]
+        A = assemble([empty, *([row.get(block) for block in self.layout] for row, *_ in self._rows)])
+        heights = [next(iter(row.values())).shape[0] for row, *_ in self._rows]
+        row_lower, row_upper = (np.repeat([row[side] for row in self._rows], heights) for side in (1, 2))
+        if self.unit_rows:
+            lengths = np.sqrt(A.power(2).sum(axis=1))
+            A.data /= np.repeat(lengths, np.diff(A.indptr))
+            row_lower, row_upper = row_lower / lengths, row_upper / lengths
+        lower = by_block(self.layout, dict.fromkeys(self.free, -math.inf))
+        program = by_block(self.layout, self.costs), A, row_lower, row_upper, lower
+        about: dict[str, Any] = {"classes": classes, "layout": self.layout, "name": name}
+        model: RobustLP | RobustGLP
+        if self._terms or any(self.l2.values()):
+            l2 = by_block(self.layout, self.l2)
+            model = RobustGLP(*program, l2=l2, terms=self._terms, **about)
+        else:
+            model = RobustLP(*program, **about)
+        model._adversary = adversary
+        return model
+
+
+def losses_of(loss: str, margins: Vector) -> Vector:
+    """Return each sample's loss."""
+    return LOSSES[loss](np.ones(len(margins)), 1.0, 0.0).values(margins)

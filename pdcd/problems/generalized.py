@@ -1,0 +1,156 @@
+"""Linear rows with a regulariser and sets that separate by block, and their certificate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from pdcd._arrays import LARGEST, as_vector
+from pdcd._types import Vector
+from pdcd.oracles.blocks import PLAIN, Blocks
+from pdcd.oracles.norms import norm
+from pdcd.oracles.prox import BoxSupport
+from pdcd.oracles.saddle import Saddle
+from pdcd.problems._terms import as_blocks, checked_terms
+from pdcd.problems.composite import Composite, CompositeCertificate, step_from, step_length
+from pdcd.problems.lp import LinearProgram, largest_finite
+
+PROJECTING = 1e-14  # times the certificate's step: a prox this short only enters the domain
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralizedCertificate(CompositeCertificate):
+    """`error` is the largest of the three relative KKT residuals, as for an LP."""
+
+    primal_residual: float
+    dual_residual: float
+    gap: float
+
+
+class GeneralizedLP(Composite):
+    """Minimise c'x + r(x) + offset subject to row_lower <= Ax <= row_upper and lower <= x <= upper.
+
+    r(x) is sum l1 |x| + sum l2 x^2 / 2 plus the terms. With `maximize`, c'x - r(x) + offset is
+    maximised. The other arguments are those of LinearProgram.
+
+    Args:
+        lower: By default 0, and minus infinity for the columns of a term.
+        l1: A weight for all columns, or one for each.
+        l2: Likewise.
+        terms: Pairs (columns, operator), with an operator of `pdcd.operators`. The columns are a
+            slice or a vector, or a matrix with a row for each block that the operator serves.
+    """
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: Any,
+        row_lower: ArrayLike,
+        row_upper: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike = math.inf,
+        offset: float = 0.0,
+        maximize: bool = False,
+        *,
+        l1: ArrayLike = 0.0,
+        l2: ArrayLike = 0.0,
+        terms: Iterable[tuple[Any, Any]] = (),
+        **names: Any,
+    ) -> None:
+        size = len(as_vector("c", c))
+        checked = checked_terms(terms, size)
+        if lower is None:
+            lower = np.zeros(size)
+            for columns, _ in checked:
+                lower[columns] = -math.inf
+        lp = LinearProgram(c, A, row_lower, row_upper, lower, upper, offset, maximize, **names)
+        if (lp.row_lower > lp.row_upper).any():
+            row = np.argmax(lp.row_lower > lp.row_upper)
+            raise ValueError(f"row {row} has a lower bound above its upper bound")
+        plain = np.zeros(size, PLAIN)
+        plain["lower"], plain["upper"] = lp.lower, lp.upper
+        plain["l1"], plain["l2"] = _penalty("l1", l1, size), _penalty("l2", l2, size)
+        r, rows = as_blocks(plain, checked), BoxSupport(lp.row_lower, lp.row_upper)
+        self._saddle = Saddle(lp.rows, lp._sense * lp.c, r, rows, -lp._sense)
+        self._lp = lp
+
+    def __repr__(self) -> str:
+        (m, n), blocks = self.shape, len(self._regulariser.block_table)
+        return f"<{type(self).__name__}: {m} rows, {n} columns, {self.nnz} nonzeros, {blocks} blocks>"
+
+    @property
+    def A(self) -> scipy.sparse.csr_array:
+        """The matrix, read-only."""
+        return self._saddle.A.to_scipy()
+
+    @property
+    def name(self) -> str:
+        return self._lp.name
+
+    @property
+    def row_names(self) -> Sequence[str]:
+        return self._lp.row_names
+
+    @property
+    def column_names(self) -> Sequence[str]:
+        return self._lp.column_names
+
+    @property
+    def _regulariser(self) -> Blocks:
+        assert isinstance(self._saddle.primal, Blocks)
+        return self._saddle.primal
+
+    def _pooled(self, values: Vector) -> Vector:
+        return self._regulariser.pooled(values)
+
+    def _row_bounds(self) -> tuple[Vector, Vector]:
+        assert isinstance(self._saddle.dual, BoxSupport)
+        lower, upper = self._saddle.dual.bounds
+        return lower, upper
+
+    def _balanced_weight(self) -> float:
+        c, b = norm(self._saddle.c), norm(largest_finite(*self._row_bounds()))
+        return c / b if c > 0 and b > 0 else 1.0
+
+    def certify(self, x: ArrayLike, y: ArrayLike) -> GeneralizedCertificate:
+        """Project x on the domain of r and y on its signs, and measure that point.
+
+        A proximal step from x gives a point and a subgradient s there, at which r* is known
+        exactly. The dual objective is that of (y, s), and c - A'y + s is the dual residual.
+        """
+        saddle, r, (lower, upper) = self._saddle, self._regulariser, self._row_bounds()
+        x, y = saddle.enter(x, y)
+        finite = np.isfinite(x).all() and np.isfinite(y).all()
+        y = np.where(np.isfinite(np.where(y > 0, upper, lower)), y, 0.0)
+        step = (1 + norm(x)) / (1 + self._lp._norms[1]) if finite else 1.0
+        if not self._step_weight:  # a method's iterates are in the domain but for rounding
+            x = r(x, min(PROJECTING * step, LARGEST))
+        activity, gradient = saddle.A.matvec(x), saddle.c + saddle.A.rmatvec(y)
+        primal, residuals = float(np.sum(saddle.c * x)) + r.value(x), (math.nan,) * 3
+        if weight := self._step_weight:
+            moves = step_from(r, saddle.dual, (x, y), (gradient, activity), weight)
+            objective, error = primal, step_length(moves, weight)
+        else:
+            stepped = r(x - step * gradient, step)
+            residual = (x - stepped) / step
+            dual = float(np.sum((gradient - residual) * stepped)) + r.value(stepped)
+            dual -= saddle.dual.value(y)
+            violation = norm(activity - np.clip(activity, lower, upper))
+            residuals = self._lp._relative(violation, norm(residual), primal, dual)
+            objective, error = self._lp._sense * primal + self._lp.offset, float(np.max(residuals))
+        error = error if finite and error < math.inf else math.inf
+        point = saddle.leave(x, y)
+        return GeneralizedCertificate(*point, objective, error, activity, gradient, False, *residuals)
+
+
+def _penalty(name: str, value: ArrayLike, size: int) -> Vector:
+    weights = as_vector(name, value, size, bound=True)
+    if not ((weights >= 0) & (weights <= LARGEST)).all():
+        raise ValueError(f"{name} must be finite and nonnegative")
+    return weights
