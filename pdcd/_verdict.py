@@ -9,9 +9,11 @@ from pdcd._monitor import Monitor
 from pdcd._run import Job, Run
 from pdcd._types import Vector
 from pdcd.problems.base import Certificate, Problem
+from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.problems.rays import DualRays, PrimalRays, Rays, without_objective
 from pdcd.result import Status
+from pdcd.tuning.switches import settings_for
 
 FIRST_LOOK = 64  # passes; before that, and while the error falls, no ray is looked for
 SEARCH_SPACING = 1.5  # a search may double the work so far; the next waits for this much more
@@ -33,11 +35,14 @@ class Verdict:
 
 def decide(problem: Problem, start: Certificate, job: Job, monitor: Monitor) -> Verdict:
     """Solve the problem."""
-    if not isinstance(problem, LinearProgram):
+    if isinstance(problem, LinearProgram):
+        lp, (status, best, ray) = problem, _decide_lp(problem, start, job, monitor)
+    elif isinstance(problem, GeneralizedLP):
+        lp, (status, best, ray) = problem._lp, _decide_generalized(problem, start, job, monitor)
+    else:
         run = Run(problem, start, job, monitor)
         return Verdict(run.execute(), run.best, run.best.objective)
-    status, best, ray = _decide_lp(problem, start, job, monitor)
-    worst = problem._sense * math.inf
+    worst = lp._sense * math.inf
     objective = {Status.INFEASIBLE: worst, Status.UNBOUNDED: -worst}.get(status, best.objective)
     return Verdict(status, best, objective, ray)
 
@@ -58,6 +63,40 @@ def _decide_lp(lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor
     if status is Status.OPTIMAL:
         return Status.UNBOUNDED, lp.certify(found.x[:n], found.y[:m]), ray
     return status, best, None if other_ray is None else other_ray[:m]
+
+
+def _decide_generalized(
+    problem: GeneralizedLP, start: Certificate, job: Job, monitor: Monitor
+) -> _Outcome:
+    """When the run stalls, solve on a budget the LPs whose verdicts carry over."""
+    if problem._lp._crossed:
+        monitor.record(start)
+        return Status.INFEASIBLE, start, None
+    questions, found = problem._linear_questions(), list[_Outcome]()
+    next_look, least_error = 4.0 * FIRST_LOOK, start.error
+
+    def inspect(point: Certificate) -> Status | None:
+        nonlocal next_look, least_error
+        if monitor.passes < next_look:
+            return None
+        stalled, least_error = run.best.error > least_error / 2, run.best.error
+        while stalled and questions:
+            lp, aside = questions[0], monitor.aside(monitor.passes)
+            linear = replace(job, tol=FEASIBLE, settings=settings_for("", job.method, lp, {}))
+            found.append(_decide_lp(lp, lp.certify(*lp.start()), linear, aside))
+            if found[-1][0] is not Status.OPTIMAL:
+                break
+            del questions[0]
+        next_look = 2 * monitor.passes
+        verdicts = (Status.INFEASIBLE, Status.UNBOUNDED, Status.INTERRUPTED)
+        return found[-1][0] if found and found[-1][0] in verdicts else None
+
+    run = Run(problem, start, job, monitor, inspect)
+    status = run.execute()
+    if status is Status.UNBOUNDED:
+        feasible = next(point for status, point, _ in found if status is Status.OPTIMAL)
+        return status, problem.certify(feasible.x, run.best.y), found[-1][2]
+    return status, run.best, found[-1][2] if status is Status.INFEASIBLE else None
 
 
 def _hunt(lp: LinearProgram, start: Certificate, job: Job, monitor: Monitor) -> _Outcome:

@@ -10,18 +10,26 @@ from __future__ import annotations
 import argparse
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from bench import erm, restart_rules, solvers, step_time, table
+from bench import dro, erm, restart_rules, solvers, step_time, table
 from bench.isolation import stream
 from bench.program import Program
 from bench.suites import SUITES, cases
 
 GRACE = 15.0  # seconds past the limit before a solver is killed,
 LOADING = 1e6  # and one more for so many nonzeros
+# The measurements that are not a race of LP solvers.
+TABLES: dict[str, Callable[[argparse.Namespace], Iterable[str]]] = {
+    "oracle-step": lambda a: [step_time.table()],
+    "restart-rules": lambda a: [restart_rules.table(a.data, a.tol or 1e-6, a.time_limit or 60)],
+    "lazy-pass": lambda a: [erm.lazy_table(a.data)],
+    "erm": lambda a: erm.table(a.data, a.only, a.time_limit or 20),
+    "dro": lambda a: dro.table(a.data, a.only, a.tol or 1e-4, a.time_limit or 40),
+}
 
 
 def isolated(name: str, lp: Program, tol: float, limit: float, seed: int) -> solvers.Answer:
@@ -48,9 +56,7 @@ def _processor() -> str:
 def _arguments() -> argparse.Namespace:
     default_data = os.environ.get("PDCD_DATA", Path(__file__).parents[2] / "shared" / "data")
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "suite", choices=[*SUITES, "oracle-step", "restart-rules", "erm", "lazy-pass"]
-    )
+    parser.add_argument("suite", choices=[*SUITES, *TABLES])
     parser.add_argument("--data", type=Path, default=default_data, help="default: $PDCD_DATA")
     parser.add_argument("--tol", type=float, help="default: the suite's")
     parser.add_argument("--time-limit", type=float, help="default: the suite's")
@@ -67,19 +73,11 @@ def main() -> None:
     arguments = _arguments()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    if arguments.suite == "oracle-step":
-        print(step_time.table())
-    elif arguments.suite == "restart-rules":
-        print(
-            restart_rules.table(arguments.data, arguments.tol or 1e-6, arguments.time_limit or 60)
-        )
-    elif arguments.suite == "lazy-pass":
-        print(erm.lazy_table(arguments.data))
-    elif arguments.suite == "erm":
-        for line in erm.table(arguments.data, arguments.only, arguments.time_limit or 20):
-            print(line, flush=True)
-    else:
+    if arguments.suite in SUITES:
         _race(arguments)
+        return
+    for line in TABLES[arguments.suite](arguments):
+        print(line, flush=True)
 
 
 def _race(arguments: argparse.Namespace) -> None:

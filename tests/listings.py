@@ -9,9 +9,10 @@ def dual_step(y, sigma, Ax, lower, upper):
     return sigma * (v - np.clip(v, lower, upper))
 
 
-def clvr(lp, x0, y0, gamma, step, block_size, draws):
-    """Algorithm 1. Yields x_k, x_{k+1}, y_k, and the two averages, for k = 1, 2, ..."""
+def clvr(lp, x0, y0, gamma, step, block_size, draws, prox=None, sigma=0.0):
+    """Algorithm 1. Yields x_k, x_{k+1}, y_k, the two averages and a_k, for k = 1, 2, ..."""
     A, c = lp.A.toarray(), lp.c
+    prox = prox or (lambda v, step: np.clip(v, lp.lower, lp.upper))
     blocks = [slice(i, i + block_size) for i in range(0, len(A), block_size)]
     m, L = len(blocks), max(np.linalg.norm(A[S], 2) for S in blocks)
     a = A_k = step / (L * m)
@@ -19,15 +20,17 @@ def clvr(lp, x0, y0, gamma, step, block_size, draws):
     q = a * (z + c)
     x_sum, y_sum = np.zeros_like(x0), np.zeros_like(y0)
     for j in draws:
-        x = np.clip(x0 - q / gamma, lp.lower, lp.upper)
+        x = prox(x0 - q / gamma, A_k / gamma)
         S, y_old, z_old = blocks[j], y.copy(), z
         y[S] = dual_step(y[S], gamma * m * a, A[S] @ x, lp.row_lower[S], lp.row_upper[S])
+        a_next = step * np.sqrt(1 + sigma * A_k / gamma) / (L * m)
         z = z + A[S].T @ (y[S] - y_old[S])
-        q = q + a * (z + c) + m * a * (z - z_old)
+        q = q + a_next * (z + c) + m * a * (z - z_old)
         x_sum += a * x
         y_sum += a * y + (m - 1) * a * (y - y_old)
-        yield x, np.clip(x0 - q / gamma, lp.lower, lp.upper), y.copy(), x_sum / A_k, y_sum / A_k
-        A_k += a
+        following = prox(x0 - q / gamma, (A_k + a_next) / gamma)
+        yield x, following, y.copy(), x_sum / A_k, y_sum / A_k, a
+        a, A_k = a_next, A_k + a_next
 
 
 def pdhg(lp, x0, y0, gamma, step, halpern):

@@ -29,7 +29,7 @@ def test_every_form_follows_the_listing_step_for_step(form, block_size, standard
     method.restart(x0, -y0, 0.7)
     draws, _ = replay(3, -(-23 // block_size), 8, sampling)
     close = 1e-10 if block_size == 1 else 1e-6  # a block's norm is found by iteration
-    for _, x, y, x_mean, y_mean in listings.clvr(lp, x0, y0, 0.7, 0.5, block_size, draws):
+    for _, x, y, x_mean, y_mean, _ in listings.clvr(lp, x0, y0, 0.7, 0.5, block_size, draws):
         method.advance(1)
         actual = np.concatenate([*method.last(), *method.average()])
         assert_allclose(actual, np.concatenate([x, -y, x_mean, -y_mean]), atol=close, rtol=close)
@@ -44,7 +44,7 @@ def test_the_exact_average_is_right_when_asked_for_only_at_the_end(form):
     draws, _ = replay(0, 40, 30, "shuffle")
     for _ in draws:
         method.advance(1)
-    *_, (*_, x_mean, y_mean) = listings.clvr(lp, x0, y0, 1.0, STEP, 1, draws)
+    *_, (*_, x_mean, y_mean, _) = listings.clvr(lp, x0, y0, 1.0, STEP, 1, draws)
     assert_allclose(np.concatenate(method.average()), np.concatenate([x_mean, -y_mean]), atol=1e-9)
 
 

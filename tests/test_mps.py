@@ -152,7 +152,7 @@ def test_marked_integers_without_bounds_are_binary(read):
         (edited(" UP", " SC"), 17, "semi-continuous"),
         (edited("BOUNDS", "BOUNDZ"), 16, "'BOUNDZ' is neither a section"),
         (edited("BOUNDS", "RHS"), 16, "a second RHS section"),
-        (edited("ENDATA", "QUADOBJ\n chairs chairs 1\nENDATA"), 18, "QUADOBJ"),
+        (edited("ENDATA", "QUADOBJ\n chairs tables 1\nENDATA"), 19, "QUADOBJ"),
         (SMALL_MPS + "NAME Q\nQMATRIX\n chairs chairs 1\nENDATA\n", 20, "QMATRIX"),
         (SMALL_MPS + "RANGES\n r wood 1\n", 19, "comes after ENDATA"),
         (SAME["spaces in names"].replace("9.0", "9.x"), 14, "'9.x' is not a number"),

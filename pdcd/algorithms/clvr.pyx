@@ -20,7 +20,7 @@ from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
 from libc.math cimport sqrt
 
 from pdcd.oracles.averages cimport RampAverage
-from pdcd.oracles.lazy_blocks cimport LazyBlocks, head_length
+from pdcd.oracles.lazy_blocks cimport LazyBlocks, fetch_blocks, fetch_partners, head_length
 from pdcd.oracles.packed cimport Column, packed_add, packed_dot, value_at
 from pdcd.oracles.prox cimport Box
 from pdcd.oracles.row_loop cimport Constraint, RowLoop, block_of, dual_step, look_ahead
@@ -262,7 +262,7 @@ cdef class _Blockwise(_Packed):
         self.lazy, self.x = LazyBlocks(self.primal), np.empty(self.d)
 
     cdef count_t run(self, const index_t* draws, Py_ssize_t steps, Py_ssize_t known) noexcept nogil:
-        cdef bint ahead = self.block_size == 1 or self.regular == self.m
+        cdef bint ahead = self.block_size == 1
         cdef Py_ssize_t step, first, stop, i, group
         cdef count_t entries = 0
         cdef Weights w
@@ -270,6 +270,9 @@ cdef class _Blockwise(_Packed):
         for step in range(steps):
             # Groups upset its arithmetic, which stays among the rows only for single ones.
             soon = look_ahead(self, draws + step, known - step) if ahead else self.constraints.row
+            if ahead and step + 4 < known:
+                fetch_blocks(self.lazy, self.columns, self.constraints[draws[step + 4]].row)
+                fetch_partners(self.lazy, self.columns, soon)
             w, group = self.next_weights(), draws[step] - self.regular
             if group < 0:
                 first = draws[step] * self.block_size
@@ -283,7 +286,7 @@ cdef class _Blockwise(_Packed):
                 entries += self.write(&self.constraints[i], &w)
         return entries
 
-    cdef inline count_t read_blocks(self, Constraint* it, const Weights* w, Row soon) noexcept nogil:
+    cdef count_t read_blocks(self, Constraint* it, const Weights* w, Row soon) noexcept nogil:
         cdef Row head = Row(it.row.indices, it.row.values, head_length(self.lazy, it.row))
         cdef double t = w.A * self.per_gamma
         cdef double Ax = packed_dot(head, self.columns, t, self.avx2, soon)

@@ -7,33 +7,35 @@ import inspect
 import json
 import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pdcd
 from pdcd.cli._exit import Exit
-from pdcd.io.solution import summarize
+from pdcd.io.solution import Named, summarize
+from pdcd.models._catalog import SUPERVISED, parameters
 from pdcd.options import PRESETS, parse_value
 
-_MODELS: dict[str, Callable[..., pdcd.LinearProgram]] = {
-    model.__name__: model for model in (pdcd.models.wasserstein_dro, pdcd.models.l1_svm)
-}
 _MODEL_FLAGS = {
-    "rho": "radius of the Wasserstein ball",
+    "rho": "radius of the ball",
     "kappa": "half the cost of flipping a label",
     "loss": "the loss",
     "norm": "the cost of moving features",
     "form": "compact, or the CLVR paper's standard form",
+    "alpha": "share of the samples whose loss counts",
+    "divergence": "chi2 or kl",
     "lam": "weight of the l1 penalty",
+    "l1": "weight of the l1 penalty",
+    "l2": "weight of the l2 penalty",
+    "intercept": "fit an intercept",
 }
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="plain, or compressed with gz, bz2 or xz")
-    add("--method", default="auto", help="a name from 'pdcd list' (default: auto, which is clvr)")
-    add("--tol", type=float, default=1e-6, help="relative KKT error to reach (default: 1e-6)")
+    add("--method", default="auto", help="a name from 'pdcd list' (default: auto)")
+    add("--tol", type=float, default=1e-6, help="error to reach (default: 1e-6)")
     add("--time-limit", type=float, metavar="SECONDS", help="stop after solving for this long")
     add("--max-passes", type=float, metavar="N", help="stop after N passes over the matrix")
     add("--seed", type=int, default=0, help="seed of the random draws (default: 0)")
@@ -46,11 +48,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the outcome as one JSON object")
     add("--quiet", action="store_true", help="show no progress")
     add = parser.add_argument_group("models, for a LIBSVM file").add_argument
-    add("--model", choices=_MODELS, help="the model to fit")
+    add("--model", choices=SUPERVISED, help="the model to fit")
     for flag, meaning in _MODEL_FLAGS.items():
-        name = next(name for name in _MODELS if flag in _defaults(name))
-        default = _defaults(name)[flag]
-        add(f"--{flag}", type=type(default), help=f"{name}: {meaning} (default: {default})")
+        defaults = {name: _defaults(name)[flag] for name in SUPERVISED if flag in _defaults(name)}
+        kind = type(next(iter(defaults.values())))
+        reading: Any = {"action": "store_true", "default": None} if kind is bool else {"type": kind}
+        takers = ", ".join(f"{name} {default}" for name, default in defaults.items())
+        add(f"--{flag}", **reading, help=f"{meaning} (default: {takers})")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -91,23 +95,24 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _defaults(model: str) -> dict[str, Any]:
-    return {name: p.default for name, p in inspect.signature(_MODELS[model]).parameters.items()}
+    return parameters(SUPERVISED[model])
 
 
-def _load(arguments: argparse.Namespace) -> pdcd.LinearProgram:
+def _load(arguments: argparse.Namespace) -> Named:
     values = {flag: getattr(arguments, flag) for flag in _MODEL_FLAGS}
     given = {flag: value for flag, value in values.items() if value is not None}
     for flag in given:
         if arguments.model is None or flag not in _defaults(arguments.model):
-            takers = " or ".join(name for name in _MODELS if flag in _defaults(name))
+            takers = " or ".join(name for name in SUPERVISED if flag in _defaults(name))
             raise ValueError(f"--{flag} needs --model {takers}")
     if arguments.model is None:
         return pdcd.read_mps(arguments.file)
     X, y = pdcd.read_libsvm(arguments.file)
     try:
-        return _MODELS[arguments.model](X, y, **given)
+        model: Named = SUPERVISED[arguments.model](X, y, **given)
     except ValueError as error:
         raise ValueError(f"{arguments.model} on {arguments.file}: {error}") from None
+    return model
 
 
 def _options(pairs: list[str]) -> dict[str, Any]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -12,6 +14,7 @@ import scipy.sparse
 from pdcd._arrays import LARGEST
 from pdcd._types import Vector
 from pdcd.io.text import FileFormatError, FilePath, quote
+from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import INFINITE_BOUND, LinearProgram
 
 _SENSES = {
@@ -51,6 +54,7 @@ class MpsModel:
         self._lower: dict[int, float] = {}
         self._upper: dict[int, float] = {}
         self._negative_upper: dict[int, int] = {}  # column -> line
+        self._squares: dict[int, tuple[float, str, int]] = {}  # with their section and line
         self._in_integers = False
         self._integers: list[int] = []
         self._first_set: dict[str, str] = {}
@@ -70,7 +74,7 @@ class MpsModel:
 
     def handler(self, section: str) -> Callable[[list[str]], None]:
         """Return the function that takes the lines of a section."""
-        return {
+        handlers: dict[str, Callable[[list[str]], None]] = {
             "": self._before_sections,
             "NAME": self._read_name,
             "OBJSENSE": self._read_sense,
@@ -80,8 +84,11 @@ class MpsModel:
             "RHS": self._read_rhs,
             "RANGES": self._read_ranges,
             "BOUNDS": self._read_bound,
+            "QUADOBJ": partial(self._read_squares, "QUADOBJ"),
+            "QMATRIX": partial(self._read_squares, "QMATRIX"),
             "ENDATA": lambda fields: None,
-        }[section]
+        }
+        return handlers[section]
 
     def _before_sections(self, fields: list[str]) -> None:
         if len(fields) > 1 and fields[1].partition(":")[0].isdigit() and ":" in fields[1]:
@@ -176,9 +183,7 @@ class MpsModel:
                 del rest[0]  # it has one after all, and the column is unknown
         if len(rest) not in ((3,) if valued else (2, 3)):
             raise self.fault(f"bound {kind} needs a set, a column{' and a value' * valued}")
-        if rest[1] not in self._columns:
-            raise self.fault(f"column {quote(rest[1])} is not in COLUMNS")
-        column, value = self._columns[rest[1]], self._number(rest[2], math.inf) if valued else 0.0
+        column, value = self._column_of(rest[1]), self._number(rest[2], math.inf) if valued else 0.0
         if not self._in_first_set("BOUNDS", rest[0]):
             return
         for side, bounds, sign in zip(sides, (self._lower, self._upper), (1, -1), strict=True):
@@ -190,6 +195,25 @@ class MpsModel:
             self._negative_upper[column] = self.line
         if kind in ("BV", "LI", "UI"):
             self._note_integers()
+
+    def _read_squares(self, section: str, fields: list[str]) -> None:
+        if len(fields) not in (3, 5):
+            raise self.fault(f"a line of {section} must be two columns and a value")
+        column = self._column_of(fields[0])
+        for name, text in zip(fields[1::2], fields[2::2], strict=True):
+            other, value = self._column_of(name), self._number(text, LARGEST)
+            if other != column and value != 0:
+                term = f"{section} has a term in {quote(fields[0])} times {quote(name)}"
+                raise self.fault(f"{term}; pdcd solves only a diagonal quadratic objective")
+            if other == column and column in self._squares:
+                raise self.fault(f"column {quote(name)} has two squared terms in {section}")
+            if other == column:
+                self._squares[column] = value, section, self.line
+
+    def _column_of(self, name: str) -> int:
+        if name not in self._columns:
+            raise self.fault(f"column {quote(name)} is not in COLUMNS")
+        return self._columns[name]
 
     def _in_first_set(self, section: str, name: str) -> bool:
         """Say whether a line belongs to the first set. A blank name continues the last one."""
@@ -225,7 +249,7 @@ class MpsModel:
             raise self.fault(f"{quote(text)} is too large: the limit is {largest:g}")
         return value
 
-    def build(self) -> LinearProgram:
+    def build(self) -> LinearProgram | GeneralizedLP:
         """Return the program. N rows other than the objective are dropped."""
         matrix, kinds = self._matrix(), np.array(self._kinds, dtype="U1")
         constraints = np.flatnonzero(kinds != "N")
@@ -233,18 +257,28 @@ class MpsModel:
         c = np.zeros(matrix.shape[1]) if objective is None else matrix[[objective]].toarray()[0]
         row_lower, row_upper = self._row_bounds()
         row_names = list(self._rows)
-        return LinearProgram(
-            c,
-            matrix[constraints],
-            row_lower[constraints],
-            row_upper[constraints],
-            *self._column_bounds(),
-            offset=0.0 if objective is None else 0.0 - self._rhs.get(objective, 0.0),
-            maximize=self._maximize,
-            name=self._name,
-            row_names=[row_names[i] for i in constraints],
-            column_names=self._columns,
-        )
+        program = c, matrix[constraints], row_lower[constraints], row_upper[constraints]
+        about: dict[str, Any] = {
+            "offset": 0.0 if objective is None else 0.0 - self._rhs.get(objective, 0.0),
+            "maximize": self._maximize,
+            "name": self._name,
+            "row_names": [row_names[i] for i in constraints],
+            "column_names": self._columns,
+        }
+        l2 = self._convex_squares()
+        if l2.any():
+            return GeneralizedLP(*program, *self._column_bounds(), l2=l2, **about)
+        return LinearProgram(*program, *self._column_bounds(), **about)
+
+    def _convex_squares(self) -> Vector:
+        l2 = np.zeros(len(self._columns))
+        for column, (value, section, line) in self._squares.items():
+            l2[column] = -value if self._maximize else value
+            if l2[column] < 0:
+                raise self.fault(
+                    f"this quadratic term of {section} makes the program nonconvex", line
+                )
+        return l2
 
     def _objective_row(self) -> int | None:
         if self._objective is None:

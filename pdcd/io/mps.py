@@ -9,13 +9,16 @@ from collections.abc import Iterable
 from pdcd.io._mps_model import MpsModel
 from pdcd.io.text import FileFormatError, FilePath, locate, quote, read_lines
 from pdcd.options import check_choice
+from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
 
 _SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_QUADRATIC = ("QUADOBJ", "QMATRIX")
+_SECTIONS.update(_QUADRATIC)
 _ALIASES = {"OBJSENCE": "OBJSENSE"}
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJNAME"}
 _UNSUPPORTED = {
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION"), "a quadratic objective"),
+    "QSECTION": "quadratic terms",
     "QCMATRIX": "quadratic constraints",
     "CSECTION": "cone constraints",
     **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
@@ -28,14 +31,17 @@ _LP_FORMAT = {"MINIMIZE", "MAXIMIZE", "MINIMISE", "MAXIMISE", "MIN", "MAX", "MIN
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 _SHORTEST = {"ROWS": 2, "COLUMNS": 3, "RHS": 2, "RANGES": 2, "BOUNDS": 2}
+_SHORTEST |= dict.fromkeys(_QUADRATIC, 3)
 
 
 class MpsWarning(UserWarning):
     """The file was read by a convention that other readers may not share, or was relaxed."""
 
 
-def read_mps(path: FilePath, *, format: str = "auto") -> LinearProgram:
+def read_mps(path: FilePath, *, format: str = "auto") -> LinearProgram | GeneralizedLP:
     """Read a linear program, with its names. Integer variables are relaxed, with a warning.
+
+    A diagonal QUADOBJ or QMATRIX makes it a GeneralizedLP. Other quadratic terms are refused.
 
     Args:
         path: The file, plain or compressed with gz, bz2 or xz.

@@ -14,11 +14,15 @@ import numpy as np
 
 from pdcd._types import Point, Vector
 from pdcd.io.text import FileFormatError, FilePath, quote, read_lines
-from pdcd.models import ClassifierLP
+from pdcd.models._classifier import Classifier
+from pdcd.problems.erm import ERM
+from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
 from pdcd.result import Result, Status
 
 FORMAT, VERSION = "pdcd-solution", 1
+
+Named = LinearProgram | GeneralizedLP | ERM
 
 
 def summarize(result: Result) -> dict[str, Any]:
@@ -31,14 +35,14 @@ def summarize(result: Result) -> dict[str, Any]:
     }
 
 
-def write_solution(path: FilePath, lp: LinearProgram, result: Result) -> None:
+def write_solution(path: FilePath, lp: Named, result: Result) -> None:
     """Write a result of `lp`. An existing file is replaced only by a complete one."""
     if (len(result.y), len(result.x)) != lp.shape:
         raise ValueError("result is not a result of lp: their sizes differ")
     rows, columns = lp.row_names, lp.column_names
     document = {"format": FORMAT, "version": VERSION, "problem": lp.name, **summarize(result)}
-    if isinstance(lp, ClassifierLP):
-        document["classes"] = lp.classes.tolist()
+    if isinstance(lp, Classifier | ERM):
+        document["classes"] = None if lp.classes is None else lp.classes.tolist()
         document["weights"] = lp.weights(result.x).tolist()
     document["variables"], document["duals"] = _named(columns, result.x), _named(rows, result.y)
     if result.ray is not None:
@@ -49,7 +53,7 @@ def write_solution(path: FilePath, lp: LinearProgram, result: Result) -> None:
     _write_whole(Path(path), text + "\n")
 
 
-def read_solution(path: FilePath, lp: LinearProgram) -> Point:
+def read_solution(path: FilePath, lp: Named) -> Point:
     """Return the x and y in a solution file, in the order of `lp`'s names."""
     try:
         document = json.loads("\n".join(read_lines(path)), parse_int=float)

@@ -80,9 +80,13 @@ class Builder:
     def build(self, name: str, classes: NDArray[Any], adversary: Adversary) -> RobustLP | RobustGLP:
         """Return the program, as an LP if it is one."""
         empty = [scipy.sparse.csr_array((0, size)) for size in self.layout.values()]
-        A = assemble([empty, *([row.get(block) for block in self.layout] for row, *_ in self._rows)])
+        A = assemble(
+            [empty, *([row.get(block) for block in self.layout] for row, *_ in self._rows)]
+        )
         heights = [next(iter(row.values())).shape[0] for row, *_ in self._rows]
-        row_lower, row_upper = (np.repeat([row[side] for row in self._rows], heights) for side in (1, 2))
+        row_lower, row_upper = (
+            np.repeat([row[side] for row in self._rows], heights) for side in (1, 2)
+        )
         if self.unit_rows:
             lengths = np.sqrt(A.power(2).sum(axis=1))
             A.data /= np.repeat(lengths, np.diff(A.indptr))

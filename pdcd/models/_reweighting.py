@@ -52,7 +52,7 @@ def divergence_dro(
 
     "chi2" has f(t) = (t - 1)^2 / 2, and "kl" has f(t) = t log t - t + 1. The program is
 
-        min gamma + rho mu / n + mean(mu_i f*(q_i / mu_i))   with   q_i >= loss_i - gamma,  mu_i = mu.
+        min gamma + rho mu / n + mean(mu_i f*(q_i / mu_i)),   q_i >= loss_i - gamma,   mu_i = mu.
     """
     rho = check_number("rho", rho)
     perspective = PERSPECTIVES[check_choice("divergence", divergence, PERSPECTIVES)]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from pdcd.oracles.packed import aligned_table
+
 cimport cython
 
-from pdcd.oracles.blocks cimport Block
 from pdcd.oracles.sparse cimport SparseRows, adopt
 
 WIDE = 8  # a block is wide for a row if it has so many times the row's entries
@@ -18,28 +19,46 @@ cdef class LazyBlocks:
         special = (r.owners >= 0) | (r.plain_table["l1"] > 0) | (r.plain_table["l2"] > 0)
         self.r, self.simple = r, np.argmax(np.append(special, True))
         self.x, self.stamps = np.empty(len(r.members)), np.zeros(len(r.block_table), np.int64)
-        places = np.zeros(r.size, np.int32)
-        places[r.members] = np.arange(len(r.members))
-        self.places = places
+        cdef double[:, ::1] table = aligned_table(r.size, sizeof(Membership))
+        self.storage, self.memberships = table, <Membership*>&table[0, 0]
+        cdef Py_ssize_t b, p
+        cdef Block block
+        cdef Membership* it
+        for b in range(r.blocks.shape[0]):
+            block = r.blocks[b]
+            for p in range(block.size):
+                it = &self.memberships[r.member[block.first + p]]
+                it.block, it.place = block, p
+                it.partner = r.member[block.first + block.size - 1 - p] if block.size <= 2 else b
 
     cdef double dot(self, Row tail, const Column* columns, double t, count_t k) noexcept nogil:
         """Return a row times x(t), in step k."""
-        cdef double total = 0
-        cdef const Block* block
-        cdef Py_ssize_t p, q, j, b
+        cdef double total = 0, x
+        cdef double pair[2]
+        cdef const Membership* it
+        cdef Py_ssize_t p, q, j
         for p in range(tail.length):
-            j, b = tail.indices[p], self.r.owner[tail.indices[p]]
-            if b < 0:
-                total += tail.values[p] * self.r.at(j, columns[j].u - t * columns[j].g, t)
-                continue
-            block = &self.r.blocks[b]
-            if self.stamps[b] != k:
-                for q in range(block.first, block.first + block.size):
-                    self.x[q] = columns[self.r.member[q]].u - t * columns[self.r.member[q]].g
-                self.r.apply_block(block, &self.x[block.first], t)
-                self.stamps[b] = k
-            total += tail.values[p] * self.x[self.places[j]]
+            j, it = tail.indices[p], &self.memberships[tail.indices[p]]
+            if it.block.size == 0:
+                x = self.r.at(j, line(&columns[j], t), t)
+            elif it.block.size <= 2:  # cheaper to compute again than to look up
+                pair[it.place] = line(&columns[j], t)
+                pair[1 - it.place] = line(&columns[it.partner], t)
+                self.r.apply_block(&it.block, pair, t)
+                x = pair[it.place]
+            else:
+                if self.stamps[it.partner] != k:
+                    for q in range(it.block.first, it.block.first + it.block.size):
+                        self.x[q] = line(&columns[self.r.member[q]], t)
+                    self.r.apply_block(&it.block, &self.x[it.block.first], t)
+                    self.stamps[it.partner] = k
+                x = self.x[it.block.first + it.place]
+            total += tail.values[p] * x
         return total
+
+
+cdef inline double line(const Column* column, double t) noexcept nogil:
+    return column.u - t * column.g
 
 
 def row_groups(SparseRows A not None, Blocks r not None):

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, NAN, exp, fabs, log, log1p
 
 from pdcd.oracles.dense cimport dense_exp
 from pdcd.oracles.prox cimport clip
+from pdcd.oracles.roots cimport Bracket, bracket, improve
 from pdcd.oracles.sparse cimport require_length
 
 
@@ -258,15 +259,20 @@ cdef class Logistic(Loss):
         return (-v * log(-v) if v < 0 else 0) + ((1 + v) * log(1 + v) if v > -1 else 0)
 
     cdef double conjugate_prox(self, double v, double step) noexcept nogil:
-        # The answer is phi'(u) where step u + phi'(u) = v. That function is concave for u >= 0,
-        # so Newton's method climbs to the root from below; u < 0 is the mirror image.
+        # The answer is phi'(u) where step u + phi'(u) = v. A negative u is the mirror image.
         if v < -0.5:
             return -1 - self.conjugate_prox(-1 - v, step)
-        cdef double u = max(v / step, 0.0), slope = self.first(u), before = -1
-        while slope - before > 1e-16:
-            u += (v - step * u - slope) / (step - slope * (1 + slope))
-            before, slope = slope, self.first(u)
-        return slope if slope <= 0 else 0  # v / step overflowed
+        cdef double least = max(v / step, 0.0), slope, curvature
+        if least > 700:
+            return 0
+        cdef Bracket u = bracket(least, min((v + 0.5) / step, 750.0), least)
+        while True:
+            slope = self.first(u.at) if u.at > 0 else -0.5
+            curvature = -slope * (1 + slope)
+            if not improve(
+                &u, step * u.at + slope - v, step + curvature, -curvature * (1 + 2 * slope), 1
+            ):
+                return slope + curvature * u.step * (1 - (0.5 + slope) * u.step)
 
 
 cdef class LossPenalty(Prox):

@@ -1,30 +1,33 @@
-# Newton's method on an increasing function, kept inside a bracket by bisection.
+# Halley's method on an increasing function, kept inside a bracket by bisection.
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 
 cdef struct Bracket:
     double low, high, at
-    double before  # the length of the last step
+    double step  # the last one
 
 
 cdef inline Bracket bracket(double one, double other, double guess) noexcept nogil:
-    return Bracket(min(one, other), max(one, other), guess, 4 * fabs(other - one))
+    return Bracket(min(one, other), max(one, other), guess, INFINITY)
 
 
-cdef inline bint improve(Bracket* root, double value, double slope) noexcept nogil:
-    # Move `at`, given the function and its slope there. Return False once it is final.
-    cdef double step = -value / slope
+cdef inline bint improve(
+    Bracket* root, double value, double slope, double bend, double unit
+) noexcept nogil:
+    # Move `at`, given the function and two derivatives there. Return False once it is final.
+    # The last step is below a millionth of `unit`, so a Taylor polynomial can follow it.
+    cdef double step = -value * slope / max(slope * slope - value * bend / 2, slope * slope / 2)
     if value > 0:
         root.high = root.at
     else:
         root.low = root.at
-    if value == 0 or value != value or fabs(step) <= 1e-14 * fabs(root.at) and slope < 1e300:
-        return False
-    if not (root.low < root.at + step < root.high and fabs(step) < 0.9 * root.before):
+    cdef bint final = fabs(step) <= 1e-6 * unit
+    cdef bint inside = root.low < root.at + step < root.high
+    if not (final or inside and fabs(step) < 0.9 * fabs(root.step)):
         step = (root.low + root.high) / 2 - root.at
-    if not root.low < root.at + step < root.high:
-        return False
+        if value == 0 or value != value or not root.low < root.at + step < root.high:
+            final, step = True, 0
     root.at += step
-    root.before = fabs(step)
-    return True
+    root.step = step
+    return not final

@@ -80,19 +80,20 @@ cdef class LogisticEpigraph(ConvexSet):
         self.loss = Logistic([1.0], 1.0, 0.0)
 
     cdef void apply(self, double* v, double step) noexcept nogil:
-        cdef double height = self.loss.phi(v[0]), slope, excess = height - v[1]
+        cdef double height = self.loss.phi(v[0]), excess = height - v[1], slope, curvature, square
         if not excess > 0:
             return
         cdef Bracket u = bracket(v[0], v[0] + excess, v[0])
         while True:  # on the slope of the squared distance from v to (u, max(phi(u), s))
             slope, excess = self.loss.first(u.at), max(height - v[1], 0.0)
+            curvature, square = -slope * (1 + slope), slope * slope * (excess > 0)
             if not improve(
-                &u, u.at - v[0] + slope * excess,
-                1 + slope * (slope * (excess > 0) - (1 + slope) * excess),
+                &u, u.at - v[0] + slope * excess, 1 + square + curvature * excess,
+                curvature * (3 * slope - (1 + 2 * slope) * excess) * (excess > 0), 1,
             ):
                 break
             height = self.loss.phi(u.at)
-        v[0], v[1] = u.at, height
+        v[0], v[1] = u.at, height + u.step * (slope + curvature * u.step / 2)
 
 
 cdef double length_of(const double* v, Py_ssize_t size) noexcept nogil:

@@ -25,13 +25,19 @@ def checked_terms(terms: Iterable[Any], n_columns: int) -> list[Term]:
         columns, operator = term
         columns = np.arange(n_columns)[columns] if isinstance(columns, slice) else np.array(columns)
         if columns.dtype.kind not in "iu" or columns.ndim not in (1, 2):
-            raise ValueError(f"{name} needs its columns as a slice, or a vector or matrix of integers")
+            raise ValueError(
+                f"{name} needs its columns as a slice, or a vector or matrix of integers"
+            )
         if columns.shape[-1] != operator.size or operator.size == 0:
-            raise ValueError(f"{name} has {columns.shape[-1]} columns for a size of {operator.size}")
+            raise ValueError(
+                f"{name} has {columns.shape[-1]} columns for a size of {operator.size}"
+            )
         if ((columns < 0) | (columns >= n_columns)).any():
             raise ValueError(f"{name} has a column that is not from 0 to {n_columns - 1}")
         if not math.isfinite(operator.value(operator(np.zeros(operator.size)))):
-            raise ValueError(f"{name}: {type(operator).__name__} has no finite value at its own prox")
+            raise ValueError(
+                f"{name}: {type(operator).__name__} has no finite value at its own prox"
+            )
         checked.append((np.atleast_2d(columns).astype(np.int32), operator))
     return checked
 
@@ -61,8 +67,11 @@ def as_blocks(plain: NDArray[Any], terms: list[Term]) -> Blocks:
     for faulty, cause in (
         (counts > 1, "is in two terms; give each a copy, tied by a row"),
         ((counts > 0) & ~free, "is in a term, so it cannot have bounds; make those rows"),
-        ((counts > 0) & (plain["l1"] + plain["l2"] > 0), "is in a term, so it cannot have l1 or l2"),
-        (~(plain["lower"] <= plain["upper"]), "has a lower bound above its upper bound"),
+        (
+            (counts > 0) & (plain["l1"] + plain["l2"] > 0),
+            "is in a term, so it cannot have l1 or l2",
+        ),
+        (~((plain["lower"] < math.inf) & (plain["upper"] > -math.inf)), "has an impossible bound"),
     ):
         if faulty.any():
             raise ValueError(f"column {np.argmax(faulty)} {cause}")
@@ -73,6 +82,8 @@ def _merge(plain: NDArray[Any], columns: NDArray[np.int32], operator: Prox) -> N
     if isinstance(operator, Box):
         changes = ("lower", np.maximum), ("upper", np.minimum)
         values = operator.bounds
+        if np.isnan(values).any():
+            raise ValueError("a Box has an impossible bound: NaN")
     else:
         assert isinstance(operator, ElasticNet)
         changes, values = (("l1", np.add), ("l2", np.add)), operator.weights  # type: ignore[assignment]

@@ -22,6 +22,11 @@ class CompositeCertificate(Certificate):
     gradient: Vector = field(repr=False)  # c + A'y, in the saddle form
     slopes: bool  # y is the best reply to x, as `certify` makes it from zeros where h allows
 
+    @property
+    def infeasibility_lead(self) -> float:
+        """The violation of the rows, over the rest of the error."""
+        return 0.0
+
 
 class Composite(Problem):
     """min over x, max over y of c'x + r(x) + y'Ax - h(y).

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -109,6 +110,19 @@ class ERM(Composite):
     def smooth(self) -> bool:
         """Whether the loss has a Lipschitz derivative."""
         return self._losses.smooth
+
+    @property
+    def name(self) -> str:
+        return f"{self.loss} risk"
+
+    @property
+    def row_names(self) -> Sequence[str]:
+        return [f"r{i}" for i in range(self.shape[0])]
+
+    @property
+    def column_names(self) -> Sequence[str]:
+        weights = [f"w[{j}]" for j in range(self.shape[1] - self._intercept)]
+        return weights + ["intercept"] * self._intercept
 
     def weights(self, x: ArrayLike) -> Vector:
         """Return the w in `Result.x`."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ from pdcd.oracles.norms import norm
 from pdcd.oracles.prox import BoxSupport
 from pdcd.oracles.saddle import Saddle
 from pdcd.problems._terms import as_blocks, checked_terms
+from pdcd.problems.base import relative_gap
 from pdcd.problems.composite import Composite, CompositeCertificate, step_from, step_length
 from pdcd.problems.lp import LinearProgram, largest_finite
+from pdcd.problems.rays import without_objective
 
 PROJECTING = 1e-14  # times the certificate's step: a prox this short only enters the domain
 
@@ -31,6 +34,10 @@ class GeneralizedCertificate(CompositeCertificate):
     primal_residual: float
     dual_residual: float
     gap: float
+
+    @property
+    def infeasibility_lead(self) -> float:
+        return self.primal_residual / (max(self.dual_residual, self.gap) or math.inf)
 
 
 class GeneralizedLP(Composite):
@@ -70,19 +77,19 @@ class GeneralizedLP(Composite):
             for columns, _ in checked:
                 lower[columns] = -math.inf
         lp = LinearProgram(c, A, row_lower, row_upper, lower, upper, offset, maximize, **names)
-        if (lp.row_lower > lp.row_upper).any():
-            row = np.argmax(lp.row_lower > lp.row_upper)
-            raise ValueError(f"row {row} has a lower bound above its upper bound")
         plain = np.zeros(size, PLAIN)
         plain["lower"], plain["upper"] = lp.lower, lp.upper
         plain["l1"], plain["l2"] = _penalty("l1", l1, size), _penalty("l2", l2, size)
         r, rows = as_blocks(plain, checked), BoxSupport(lp.row_lower, lp.row_upper)
         self._saddle = Saddle(lp.rows, lp._sense * lp.c, r, rows, -lp._sense)
-        self._lp = lp
+        self._lp = lp._derive(lower=plain["lower"].copy(), upper=plain["upper"].copy())
+        self._named = lp
 
     def __repr__(self) -> str:
         (m, n), blocks = self.shape, len(self._regulariser.block_table)
-        return f"<{type(self).__name__}: {m} rows, {n} columns, {self.nnz} nonzeros, {blocks} blocks>"
+        return (
+            f"<{type(self).__name__}: {m} rows, {n} columns, {self.nnz} nonzeros, {blocks} blocks>"
+        )
 
     @property
     def A(self) -> scipy.sparse.csr_array:
@@ -91,15 +98,15 @@ class GeneralizedLP(Composite):
 
     @property
     def name(self) -> str:
-        return self._lp.name
+        return self._named.name
 
     @property
     def row_names(self) -> Sequence[str]:
-        return self._lp.row_names
+        return self._named.row_names
 
     @property
     def column_names(self) -> Sequence[str]:
-        return self._lp.column_names
+        return self._named.column_names
 
     @property
     def _regulariser(self) -> Blocks:
@@ -115,8 +122,33 @@ class GeneralizedLP(Composite):
         return lower, upper
 
     def _balanced_weight(self) -> float:
-        c, b = norm(self._saddle.c), norm(largest_finite(*self._row_bounds()))
-        return c / b if c > 0 and b > 0 else 1.0
+        """Each column's cost asks for duals of this size on its rows; the bounds ask for an x."""
+        squares = self._column_curvatures()
+        y = norm(self._saddle.c[squares > 0] / np.sqrt(squares[squares > 0]))
+        x = norm(largest_finite(*self._row_bounds())) or math.sqrt(self.shape[0])
+        return y / x if y > 0 else 1.0
+
+    def _linear_questions(self) -> list[LinearProgram]:
+        """Return an LP that is infeasible only if this is, then one that is unbounded only if so.
+
+        The second has the directions that keep every penalised column still. It proves nothing
+        with blocks, since the first does not then find a feasible point.
+        """
+        lp, plain = self._lp, self._regulariser.plain_table
+        if not self._regulariser.separable:
+            return [without_objective(lp)]
+        sides = {side: getattr(lp, side) for side in ("row_lower", "row_upper", "lower", "upper")}
+        cone = {side: np.where(np.isinf(bound), bound, 0.0) for side, bound in sides.items()}
+        for side in ("lower", "upper"):
+            cone[side][plain["l1"] + plain["l2"] > 0] = 0.0
+        return [without_objective(lp), lp._derive(**cone)]
+
+    @cached_property
+    def _row_size(self) -> float:
+        """|b|, unless the blocks' sets hold larger constants: their points nearest to 0."""
+        r = self._regulariser
+        nearest = r(np.zeros(r.size), PROJECTING) * (r.owners >= 0)
+        return max(self._lp._norms[0], norm(self._saddle.A.matvec(nearest)))
 
     def certify(self, x: ArrayLike, y: ArrayLike) -> GeneralizedCertificate:
         """Project x on the domain of r and y on its signs, and measure that point.
@@ -128,7 +160,8 @@ class GeneralizedLP(Composite):
         x, y = saddle.enter(x, y)
         finite = np.isfinite(x).all() and np.isfinite(y).all()
         y = np.where(np.isfinite(np.where(y > 0, upper, lower)), y, 0.0)
-        step = (1 + norm(x)) / (1 + self._lp._norms[1]) if finite else 1.0
+        c_norm = self._lp._norms[1]
+        step = (1 + norm(x)) / (1 + c_norm) if finite else 1.0
         if not self._step_weight:  # a method's iterates are in the domain but for rounding
             x = r(x, min(PROJECTING * step, LARGEST))
         activity, gradient = saddle.A.matvec(x), saddle.c + saddle.A.rmatvec(y)
@@ -142,11 +175,14 @@ class GeneralizedLP(Composite):
             dual = float(np.sum((gradient - residual) * stepped)) + r.value(stepped)
             dual -= saddle.dual.value(y)
             violation = norm(activity - np.clip(activity, lower, upper))
-            residuals = self._lp._relative(violation, norm(residual), primal, dual)
+            gap = relative_gap(primal, dual)
+            residuals = violation / (1 + self._row_size), norm(residual) / (1 + c_norm), gap
             objective, error = self._lp._sense * primal + self._lp.offset, float(np.max(residuals))
-        error = error if finite and error < math.inf else math.inf
+        error = error if finite and error < math.inf and not self._lp._crossed else math.inf
         point = saddle.leave(x, y)
-        return GeneralizedCertificate(*point, objective, error, activity, gradient, False, *residuals)
+        return GeneralizedCertificate(
+            *point, objective, error, activity, gradient, False, *residuals
+        )
 
 
 def _penalty(name: str, value: ArrayLike, size: int) -> Vector:

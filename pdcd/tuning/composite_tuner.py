@@ -16,6 +16,8 @@ from pdcd.tuning.scaling import equilibrate, inverse_root
 from pdcd.tuning.tuner import LearningTuner, View
 from pdcd.tuning.working_set import ProxWorkingSet
 
+LEAD = 10.0  # of infeasibility over the rest of the error, from which the primal weight cannot fall
+
 
 class CompositeTuner(LearningTuner[CompositeCertificate]):
     """Makes the views of a problem whose operators can be scaled and cut."""
@@ -54,10 +56,14 @@ class CompositeTuner(LearningTuner[CompositeCertificate]):
             scale = self._weights.update(lifted.x - before.x, lifted.y - before.y, passes)
         if self._working_set:
             rows, columns = self._working_set.select(view.units, view.primal_weight, before, lifted)
-            kept = np.flatnonzero(rows), np.flatnonzero(self.problem._pooled(columns * 1.0))
+            kept = np.flatnonzero(rows), np.flatnonzero(self.problem._pooled(columns.astype(float)))
         fresh = self._view(lifted, scale, kept)
         ends = fresh.units.lower(before), fresh.units.lower(lifted)
-        return self._weighted(fresh, self.adapted(view.primal_weight, *ends))
+        weight = self.adapted(view.primal_weight, *ends)
+        # An x that drifts along a flat direction would lower the weight until the rows are ignored.
+        if self.settings["adapt_weight"] and lifted.infeasibility_lead > LEAD:
+            weight = max(weight, view.primal_weight)
+        return self._weighted(fresh, weight)
 
     def _view(
         self, origin: CompositeCertificate, scale: Vector, kept: tuple[Indices, Indices] | None

@@ -86,6 +86,8 @@ class CompositeView(ScaledView):
             dual = dual.tilted(origin.activity[rows] * self._row_scale - multiply(matrix, x))
         primal = saddle.primal.part(columns, self._column_scale)
         part = whole._part(Saddle(matrix, c, primal, dual, 1.0), primal_weight)
+        if not saddle.primal.separable:  # every check then costs several passes of proxes
+            self.check_passes = View.check_passes
         super().__init__(part, (x, y * (not origin.slopes)), origin, units)
 
     def lift(self, point: CompositeCertificate) -> Point:
