@@ -9,7 +9,7 @@ from helpers import ROOT
 import pdcd
 from pdcd.tuning.switches import declared_options
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SNIPPETS = {
     f"{page.name}-{number}": code
     for page in PAGES
@@ -30,6 +30,17 @@ def test_every_option_is_documented(name):
     assert [
         key for key in declared_options(method, method.problems) if f"| `{key}` |" not in text
     ] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            slugs = [re.sub(r"[^a-z0-9_ -]", "", title.lower()).replace(" ", "-") for title in titles]
+            assert anchor in slugs, f"{target}#{anchor}"
 
 
 def test_the_demo_trains_good_classifiers(capsys):
