@@ -8,7 +8,7 @@ SUITE ?= learning
 .PHONY: demo test lint benchmark clean
 
 demo: $(VENV)/built
-	$(BIN)/python examples/demo.py
+	$(BIN)/pdcd run configs/quickstart.yaml
 
 test: lint
 	$(BIN)/python -m pytest

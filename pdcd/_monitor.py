@@ -37,19 +37,21 @@ class Monitor:
         time_limit: float,
         max_passes: float,
         callbacks: Sequence[Callback],
+        record_every: float = math.inf,
     ) -> None:
         self._spent = _Spent()
         self._time_limit, self._callbacks = time_limit, callbacks
         self._pass_size = pass_size(problem)
         self._max_entries = max_passes * self._pass_size
         self._stop_requested = False
+        self._spacing = self._next_extra = record_every * self._pass_size
         self.history: list[Record] = []
 
     def aside(self, passes: float) -> Monitor:
         """Return a monitor for a side problem: it spends this one's budget, and shows nothing."""
         side = copy.copy(self)
         side._max_entries = min(self._max_entries, self.entries + passes * self._pass_size)
-        side._callbacks, side.history = (), []
+        side._callbacks, side.history, side._next_extra = (), [], math.inf
         return side
 
     @property
@@ -67,6 +69,19 @@ class Monitor:
     @property
     def entries_left(self) -> float:
         return self._max_entries - self.entries
+
+    @property
+    def entries_to_extra(self) -> float:
+        """The work left until a record is due that serves the curves alone."""
+        return self._next_extra - self.entries
+
+    def record_extra(self, certify: Callable[[], Certificate]) -> None:
+        """Add such a record, and take the time of its certificate off the clock."""
+        start = time.perf_counter()
+        point = certify()
+        self._spent.started += time.perf_counter() - start
+        self._next_extra = (self.entries // self._spacing + 1) * self._spacing
+        self.record(point)
 
     def charge(self, entries: int) -> None:
         """Count a method's work."""

@@ -157,11 +157,18 @@ class Run:
         while cycle.passes < target:
             if status := self.monitor.limit_reached():
                 return status
-            budget = min(target * size - cycle.entries, longest, self.monitor.entries_left)
+            if self.monitor.entries_to_extra <= 0:
+                self.monitor.record_extra(lambda: self._glance(cycle))
+            allowed = min(longest, self.monitor.entries_left, self.monitor.entries_to_extra)
+            budget = min(target * size - cycle.entries, allowed)
             entries = max(1, cycle.method.advance(max(1, math.ceil(budget))))
             self.monitor.charge(entries)
             cycle.entries += entries
         return None
+
+    def _glance(self, cycle: Cycle) -> Certificate:
+        """Certify the current point. It is off the clock, so nothing may come of it."""
+        return self.problem.certify(*cycle.view.lift(cycle.rule.choose(cycle.candidates())))
 
     def _check(self, cycle: Cycle, tuner: Tuner[Any]) -> Status | None:
         """Judge the iterates on the view, which is cheap, and on the whole problem if needed."""

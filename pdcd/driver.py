@@ -34,12 +34,14 @@ def solve(
     y0: ArrayLike | None = None,
     callback: Callback | None = None,
     verbose: bool = False,
+    *,
+    record_every: float | None = None,
     **options: Any,
 ) -> Result:
     """Solve a problem. Ctrl-C ends the solve and returns the best point so far.
 
     Args:
-        problem: A LinearProgram, or what a function in `pdcd.models` returns.
+        problem: A LinearProgram, an ERM, a GeneralizedLP, or what a model returns.
         method: A name from `pdcd.methods()`. "auto" picks one for the kind of problem.
         tol: The status is optimal once the certificate on the original data is within this.
         time_limit: Seconds, set-up included.
@@ -50,18 +52,20 @@ def solve(
         y0: A warm start for y, in the sign of `Result.y`.
         callback: Called with a `Progress` at each certified point. Return True to stop.
         verbose: Show progress on standard error.
+        record_every: Also record a point every so many passes, off the clock.
         **options: `preset="paper"`, and what `pdcd list METHOD` shows.
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a pdcd problem, not a {type(problem).__name__}")
     tol = check_number("tol", tol, 0)
     limits = _limit("time_limit", time_limit), _limit("max_passes", max_passes)
+    spacing = math.inf if record_every is None else check_number("record_every", record_every)
     random = Random(check_integer("seed", seed, 0))
     if check_integer("threads", threads, 1) != 1:
         raise ValueError(f"threads must be 1, not {threads}: every method runs on one thread")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {callback!r}")
-    name, cls = _pick(method, problem)
+    name, cls = choose(method, problem)
     settings = settings_for(name, cls, problem, options)
     start = problem.start(x0, y0)
 
@@ -71,7 +75,7 @@ def solve(
             from pdcd._progress import display
 
             callbacks.append(stack.enter_context(display(name, tol)))
-        monitor = Monitor(problem, *limits, callbacks)
+        monitor = Monitor(problem, *limits, callbacks, spacing)
         job = Job(cls, settings, tol, random)
         verdict = decide(problem, problem.certify(*start), job, monitor)
 
@@ -102,7 +106,8 @@ def _automatic(problem: Problem) -> str:
     return "pdhg" if isinstance(problem, MatrixGame) else "clvr"
 
 
-def _pick(method: str, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
+def choose(method: str, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
+    """Return the name and the class of the method to run, or say why it cannot take the problem."""
     name = check_choice("method", method, None)
     if name == "auto":
         name = _automatic(problem)

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import platform
 from collections.abc import Callable, Iterable, Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -27,8 +26,8 @@ TABLES: dict[str, Callable[[argparse.Namespace], Iterable[str]]] = {
     "oracle-step": lambda a: [step_time.table()],
     "restart-rules": lambda a: [restart_rules.table(a.data, a.tol or 1e-6, a.time_limit or 60)],
     "lazy-pass": lambda a: [erm.lazy_table(a.data)],
-    "erm": lambda a: erm.table(a.data, a.only, a.time_limit or 20),
-    "dro": lambda a: dro.table(a.data, a.only, a.tol or 1e-4, a.time_limit or 40),
+    "erm": lambda a: erm.table(a.data, a.only, a.time_limit or 10),
+    "dro": lambda a: dro.table(a.data, a.only, a.tol or 1e-4, a.time_limit or 60),
 }
 
 
@@ -44,13 +43,6 @@ def _answer(*arguments: Any) -> Iterator[solvers.Answer]:
     if status.exists():
         answer.gigabytes = int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     yield answer
-
-
-def _processor() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor()
 
 
 def _arguments() -> argparse.Namespace:
@@ -81,6 +73,8 @@ def main() -> None:
 
 
 def _race(arguments: argparse.Namespace) -> None:
+    from pdcd.experiments._fingerprints import processor
+
     suite = SUITES[arguments.suite]
     tol, limit = arguments.tol or suite.tol, arguments.time_limit or suite.limit
     arguments.solvers = arguments.solvers or suite.solvers
@@ -92,7 +86,7 @@ def _race(arguments: argparse.Namespace) -> None:
     versions = ", ".join(
         f"{name} {version(name)}" for name in ("pdcd-solvers", "ortools", "highspy")
     )
-    print(f"{arguments.suite}: tolerance {tol:g}, limit {limit:g} s; {_processor()}; {versions}\n")
+    print(f"{arguments.suite}: tolerance {tol:g}, limit {limit:g} s; {processor()}; {versions}\n")
     print(table.header(arguments.solvers), flush=True)
     rows = []
     for case in chosen:

@@ -39,12 +39,22 @@ def test_every_link_leads_somewhere(page):
         assert path.exists(), target
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
-            slugs = [re.sub(r"[^a-z0-9_ -]", "", title.lower()).replace(" ", "-") for title in titles]
+            slugs = [
+                re.sub(r"[^a-z0-9_ -]", "", title.lower()).replace(" ", "-") for title in titles
+            ]
             assert anchor in slugs, f"{target}#{anchor}"
 
 
-def test_the_demo_trains_good_classifiers(capsys):
-    runpy.run_path(str(ROOT / "examples" / "demo.py"))
+def test_stepping_by_hand_shows_what_restarts_gain(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["by_hand.py", str(tmp_path / "path.png")])
+    paths = runpy.run_path(str(ROOT / "examples" / "by_hand.py"))["paths"]
+    last, mean, restarted = (abs(points[-1] - [1.5, 2.5]).max() for points in paths.values())
+    assert restarted < min(last, mean) / 10
+    assert (tmp_path / "path.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_example_trains_good_classifiers(capsys):
+    runpy.run_path(str(ROOT / "examples" / "robust_classifier.py"))
     accuracies = re.findall(r"optimal in .* accuracy (\S+)%", capsys.readouterr().out)
     assert len(accuracies) == 3
     assert min(map(float, accuracies)) > 90

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import pdcd
-from pdcd.cli import _list, _solve
+from pdcd.cli import _list, _report, _run, _solve
 from pdcd.cli._exit import Exit, complain
 
 
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="pdcd", description=pdcd.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"pdcd {pdcd.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in (("solve", _solve), ("list", _list)):
+    for name, module in (("solve", _solve), ("run", _run), ("report", _report), ("list", _list)):
         text = module.__doc__
         command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         module.configure(command)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import os
-import secrets
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdcd._types import Point, Vector
+from pdcd.io.atomic import write_whole
 from pdcd.io.text import FileFormatError, FilePath, quote, read_lines
 from pdcd.models._classifier import Classifier
 from pdcd.problems.erm import ERM
@@ -50,7 +49,7 @@ def write_solution(path: FilePath, lp: Named, result: Result) -> None:
             rows if result.status is Status.INFEASIBLE else columns, result.ray
         )
     text = json.dumps(document, indent=1, ensure_ascii=False, default=str)
-    _write_whole(Path(path), text + "\n")
+    write_whole(Path(path), f"{text}\n".encode())
 
 
 def read_solution(path: FilePath, lp: Named) -> Point:
@@ -83,18 +82,3 @@ def _finite(value: float) -> float | None:
 
 def _named(names: Sequence[str], values: Vector) -> dict[str, float | None]:
     return dict(zip(names, map(_finite, values.tolist()), strict=True))
-
-
-def _write_whole(path: Path, text: str) -> None:
-    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        path.write_text(text, encoding="utf-8")
-        return
-    target = path.resolve()
-    draft = target.with_name(f".pdcd-{secrets.token_hex(8)}.tmp")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)

@@ -21,7 +21,7 @@ from bench.isolation import stream
 from bench.suites import two_classes
 
 TARGET = 1e-6
-TOLERANCES = 10.0 ** -np.arange(1, 13)
+TOLERANCES = 10.0 ** -np.arange(2, 13)
 STRENGTH = {"a9a": 1e-4, "news20": 1e-4, "usps": 1e-4, "sonar_scale": 1e-5}
 PEERS = ("liblinear", "saga", "lbfgs", "skglm", "clarabel", "LinearSVC")
 QUICK = 1.0  # seconds; a faster run is repeated, and the best of three counts
@@ -94,23 +94,25 @@ def _clarabel(risk: Risk, tol: float) -> tuple[np.ndarray, float]:
     return w.value, problem.solver_stats.solve_time
 
 
-def attempts(solver: str, risk: Risk, optimum: float) -> Iterator[float | None]:
+def attempts(solver: str, risk: Risk, optimum: float, limit: float) -> Iterator[float | None]:
     """Yield None after each run that falls short, and then the seconds of one that does not."""
     warnings.simplefilter("ignore")
     fit(
         solver, Risk(risk.X[::20], risk.y[::20], risk.loss, risk.l1, risk.l2), 0.1
     )  # loads, compiles
-    for tol in TOLERANCES[5:] if solver == "clarabel" else TOLERANCES:
+    for tol in TOLERANCES[4:] if solver == "clarabel" else TOLERANCES:
         yield None
         w, seconds = fit(solver, risk, tol)
         if risk.objective(w) <= optimum * (1 + TARGET):
             yield min([seconds] + [fit(solver, risk, tol)[1] for _ in range(2 * (seconds < QUICK))])
             return
+        if seconds > limit:
+            return
 
 
 def seconds_for(solver: str, risk: Risk, optimum: float, limit: float) -> float:
-    warm_up = 60.0 if solver == "skglm" else 0.0  # Numba compiles
-    *_, last = stream(attempts, (solver, risk, optimum), max(limit + 3, warm_up))
+    warm_up = 45.0 if solver == "skglm" else 0.0  # Numba compiles
+    *_, last = stream(attempts, (solver, risk, optimum, limit), max(limit + 3, warm_up))
     return min(last, limit) if isinstance(last, float) else limit
 
 

@@ -1,0 +1,60 @@
+"""Run the experiment in a YAML file, and write its report."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pdcd.cli._exit import Exit, complain
+
+if TYPE_CHECKING:
+    from pdcd.experiments import StoredRun
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", metavar="CONFIG.yaml")
+    add("--out", metavar="DIR", type=Path, help="the results' folder (default: results/CONFIG)")
+    add("--data", metavar="DIR", help="where else to look for files (default: $PDCD_DATA)")
+    add("--jobs", metavar="N", type=int, default=1, help="local processes (default: 1)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--dry-run", action="store_true", help="check the config and list its runs")
+    add("--retry", action="store_true", help="repeat the runs that failed or crashed")
+    add("--time-limit", type=float, metavar="SECONDS", help="replace the config's")
+    add("--max-passes", type=float, metavar="N", help="replace the config's")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from pdcd import experiments
+    from pdcd.experiments._runner import pending
+    from pdcd.experiments._store import FAILURES
+
+    limits = {key: getattr(arguments, key) for key in ("time_limit", "max_passes")}
+    stop = {key: value for key, value in limits.items() if value is not None}
+    plan = experiments.read_config(arguments.config, data=arguments.data, stop=stop)
+    folder = arguments.out or Path("results", Path(arguments.config).stem)
+    for note in plan.notes:
+        complain("note", note)
+    todo = {planned.id for planned in pending(plan, folder, arguments.retry)}
+    count = f"{len(plan.runs)} runs, {len(todo)} to do, in {folder}"
+    if arguments.dry_run:
+        for planned in plan.runs:
+            state = "to do" if planned.id in todo else "done "
+            print(f"{state}  {planned.problem}  |  {planned.method}  |  seed {planned.seed}")
+        print(count)
+        return Exit.ANSWERED
+    print(count, file=sys.stderr)
+    where = {key: getattr(arguments, key) for key in ("jobs", "scheduler", "retry")}
+    experiment = experiments.run(plan, folder, callback=_show, **where)
+    print(f"Report: {experiments.report(folder)}")
+    if failed := sum(stored.status in FAILURES for stored in experiment.runs):
+        complain("warning", f"{failed} runs failed or crashed; --retry repeats them")
+    return Exit.NO_ANSWER if failed else Exit.ANSWERED
+
+
+def _show(run: StoredRun, done: int, total: int) -> None:
+    outcome = run.message or f"{run.seconds:.3g} s, {run.passes:.0f} passes"
+    what = f"{run.problem} | {run.method} | seed {run.seed}"
+    print(f"[{done}/{total}] {what}: {run.status}, {outcome}", file=sys.stderr)

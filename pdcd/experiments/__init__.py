@@ -1,0 +1,8 @@
+"""Experiments: a YAML file becomes runs, the runs a folder, and the folder a report."""
+
+from pdcd.experiments._config import Plan, read_config
+from pdcd.experiments._report import report
+from pdcd.experiments._runner import run
+from pdcd.experiments._store import Experiment, StoredRun, load
+
+__all__ = ["Experiment", "Plan", "StoredRun", "load", "read_config", "report", "run"]

@@ -1,0 +1,117 @@
+"""Two ways to execute runs: local processes, and a Dask cluster. Both outlive a crashed worker."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from typing import Any
+
+from pdcd.experiments._config import PlannedRun
+from pdcd.experiments._worker import Outcome, execute, failure
+
+Finished = Generator[tuple[PlannedRun, Outcome], None, None]
+CONNECTING = 10  # seconds
+
+
+class _Slot:
+    """A pool of one process, so that a crash is known to be its run's."""
+
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pool = ProcessPoolExecutor(1, context, initializer=_serve_the_parent)
+        self._pid = self.pool.submit(os.getpid)
+
+    def check_start(self) -> None:
+        if self._pid.exception():
+            raise RuntimeError(
+                'a worker could not start; does the script check __name__ == "__main__"?'
+            )
+
+    def close(self) -> None:
+        with suppress(BrokenProcessPool, ProcessLookupError):
+            os.kill(self._pid.result(), signal.SIGTERM)
+        self.pool.shutdown(cancel_futures=True)
+
+
+def _serve_the_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def locally(runs: Sequence[PlannedRun], jobs: int) -> Finished:
+    """Yield the runs as they finish, from so many processes."""
+    waiting, idle = deque(runs), list[_Slot]()
+    busy: dict[Future[Outcome], tuple[PlannedRun, _Slot]] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < jobs:
+                slot = idle.pop() if idle else _Slot()
+                with suppress(BrokenProcessPool):  # it was killed while idle
+                    busy[slot.pool.submit(execute, waiting[0])] = waiting[0], slot
+                    waiting.popleft()
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                run, slot = busy.pop(future)
+                if isinstance(future.exception(), BrokenProcessPool):
+                    slot.check_start()
+                    slot.pool.shutdown()
+                    yield run, failure(run, "crashed", "its process died")
+                else:
+                    idle.append(slot)
+                    yield run, _outcome(run, future)
+    finally:
+        for slot in idle + [slot for _, slot in busy.values()]:
+            slot.close()
+
+
+def on_dask(runs: Sequence[PlannedRun], address: str) -> Finished:
+    """Yield the runs as they finish on a cluster, whose workers must see the same files."""
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("a scheduler needs Dask: install pdcd-solvers[dask]") from None
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=CONNECTING, set_as_default=False)
+    except OSError:
+        raise ValueError(f"no Dask scheduler answers at {address}") from None
+    waiting, busy = deque(runs), dict[Any, PlannedRun]()
+    with client, client.as_current():
+        while waiting or busy:
+            # No queue at the workers: Dask blames a crash on every task that its worker held.
+            while waiting and len(busy) < max(1, sum(client.nthreads().values())):
+                run = waiting.popleft()
+                busy[client.submit(execute, run, pure=False)] = run
+            with suppress(TimeoutError):  # look again for workers that have joined
+                dask.wait(list(busy), timeout=1, return_when="FIRST_COMPLETED")
+            for future in [future for future in busy if future.done()]:
+                run = busy.pop(future)
+                if future.cancelled():
+                    raise ConnectionError(
+                        f"the scheduler at {address} has gone; run again to resume"
+                    )
+                if isinstance(future.exception(), dask.KilledWorker):
+                    yield run, failure(run, "crashed", "every worker that tried it died")
+                else:
+                    yield run, _outcome(run, future)
+
+
+def _outcome(run: PlannedRun, future: Any) -> Outcome:
+    if error := future.exception():
+        return failure(run, "failed", f"{type(error).__name__}: {error}")
+    outcome: Outcome = future.result()
+    return outcome

@@ -1,0 +1,82 @@
+"""Seeded random problems and data sets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from pdcd._types import Vector
+from pdcd.models._size import check_size
+from pdcd.options import check_integer, check_number
+from pdcd.problems.base import Problem
+from pdcd.problems.bilinear import BilinearProblem
+from pdcd.problems.game import MatrixGame
+from pdcd.problems.lp import LinearProgram
+
+Data = tuple[Any, Vector | None]
+
+
+def _gaussian(m: int, n: int, density: float, seed: int) -> tuple[Any, np.random.Generator]:
+    m, n = check_integer("the number of rows", m, 1), check_integer("the number of columns", n, 1)
+    check_size("the generated matrix", m, n, int(check_number("density", density, None, 1) * m * n))
+    rng = np.random.default_rng(check_integer("seed", seed, 0))
+    places = np.divmod(rng.choice(m * n, max(1, round(density * m * n)), replace=False), n)
+    return scipy.sparse.coo_array((rng.normal(size=len(places[0])), places), (m, n)).tocsr(), rng
+
+
+def random_lp(rows: int = 50, columns: int = 100, density: float = 1.0, seed: int = 0) -> Problem:
+    """Ax = b with x >= 0, for a Gaussian A and a planted optimum."""
+    A, rng = _gaussian(rows, columns, density, seed)
+    basic = np.arange(columns) < rows
+    b = A @ (rng.random(columns) * basic)
+    return LinearProgram(A.T @ rng.normal(size=rows) + rng.random(columns) * ~basic, A, b, b)
+
+
+def bilinear(rows: int = 50, columns: int = 100, density: float = 1.0, seed: int = 0) -> Problem:
+    """A Gaussian bilinear problem that has a saddle point."""
+    A, rng = _gaussian(rows, columns, density, seed)
+    return BilinearProblem(A, A @ rng.normal(size=columns), A.T @ rng.normal(size=rows))
+
+
+def game(rows: int = 50, columns: int = 100, density: float = 1.0, seed: int = 0) -> Problem:
+    """A matrix game with Gaussian payoffs."""
+    return MatrixGame(_gaussian(rows, columns, density, seed)[0])
+
+
+def regression(
+    samples: int = 500, features: int = 50, density: float = 1.0, noise: float = 0.3, seed: int = 0
+) -> Data:
+    """Gaussian features, and a linear target of unit variance plus noise."""
+    X, rng = _gaussian(samples, features, density, seed)
+    signal = X @ rng.normal(size=features)
+    errors = check_number("noise", noise, 0) * rng.normal(size=samples)
+    return X, signal / (signal.std() or 1.0) + errors
+
+
+def classification(
+    samples: int = 500, features: int = 50, density: float = 1.0, noise: float = 0.3, seed: int = 0
+) -> Data:
+    """The signs of `regression`'s targets."""
+    X, targets = regression(samples, features, density, noise, seed)
+    assert targets is not None
+    return X, np.where(targets > 0, 1.0, -1.0)
+
+
+def separable(
+    samples: int = 20, features: int = 50, rank: int = 5, noise: float = 1e-4, seed: int = 0
+) -> Data:
+    """Columns that sum to 1 and are mixes of the first `rank`, plus noise."""
+    errors, rng = _gaussian(samples, features, 1.0, seed)
+    rank = check_integer("rank", rank, 1, features)
+    mixes = np.hstack([np.eye(rank), rng.dirichlet(np.ones(rank), features - rank).T])
+    clean = rng.dirichlet(np.ones(samples), rank).T @ mixes
+    return clean + check_number("noise", noise, 0) * errors.toarray(), None
+
+
+PROBLEMS: dict[str, Callable[..., Problem]] = {f.__name__: f for f in (random_lp, bilinear, game)}
+DATA: dict[str, Callable[..., Data]] = {
+    f.__name__: f for f in (classification, regression, separable)
+}
