@@ -23,7 +23,7 @@ TITLES = {
     "nonzeros": "Nonzeros in x",
 }
 POINTS, MOST_MARKS, FLOOR = 300, 40, 1e-16
-WIDE = 30  # a spread in the runs' lengths from which the axis is logarithmic
+WIDE = 8  # a spread in the runs' lengths from which the axis is logarithmic
 
 Styles = dict[str, dict[str, Any]]
 
@@ -127,13 +127,13 @@ def _plain_ticks(plot: Axes) -> None:
             low, high = sorted(axis.get_view_interval())
             digits = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
             axis.set_major_locator(LogLocator(subs=list(digits), numticks=8))
-            axis.set_major_formatter(lambda x, _: f"{x:g}" if 0.01 <= x < 1e5 else f"{x:.0e}")
+            axis.set_major_formatter("{x:g}" if low > 1e-3 and high < 1e6 else "{x:.0e}")
             axis.set_minor_locator(NullLocator())
 
 
 def _figure(panels: int, styles: Styles) -> tuple[Figure, list[Axes]]:
     """Return panels two abreast, above a legend."""
-    across = max(1, min(len(styles), 110 // (max(map(len, styles)) + 8)))
+    across = max(1, min(len(styles), 135 // (max(map(len, styles)) + 8)))
     rows, columns = (1, 3) if panels == 3 else (-(-panels // 2), 2)
     height = 3.3 * rows + 0.22 * -(-len(styles) // across)
     figure = Figure(figsize=(9, height), layout="constrained")
