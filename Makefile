@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CYTHON := $(shell find pdcd -name '*.pyx' -o -name '*.pxd')
+CYTHON := $(shell find pdcd -name '*.pyx' -o -name '[!_]*.pxd')
 SUITE ?= learning
 
 .PHONY: demo test lint benchmark clean
@@ -16,7 +16,7 @@ test: lint
 lint: $(VENV)/built $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON) $(wildcard examples/*.pyx)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 
 benchmark: $(VENV)/built

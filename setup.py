@@ -1,6 +1,7 @@
 """Builds the Cython extensions. The metadata is in pyproject.toml."""
 
 import os
+import runpy
 import sys
 from pathlib import Path
 
@@ -19,6 +20,7 @@ DIRECTIVES = {
 # No -march=native, so that wheels stay portable; no -ffast-math, which breaks infinite bounds.
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
 
+runpy.run_path("pdcd/_layout.py")["write_stamp"]()
 sources = sorted(Path("pdcd").rglob("*.pyx"))
 extensions = [
     Extension(

@@ -1,9 +1,12 @@
 """Primal-dual and coordinate methods for large linear programs and robust learning."""
 
 from pdcd import constants, models, operators
+from pdcd._layout import get_include, get_macros
 from pdcd.driver import solve
+from pdcd.interfaces.scipy import linprog
 from pdcd.io.libsvm import read_libsvm
 from pdcd.io.mps import read_mps
+from pdcd.io.mps_writer import write_mps
 from pdcd.io.solution import read_solution, write_solution
 from pdcd.io.text import FileFormatError
 from pdcd.method import PrimalDualMethod
@@ -14,7 +17,7 @@ from pdcd.problems.factored import FactoredLP
 from pdcd.problems.game import MatrixGame
 from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
-from pdcd.registry import methods
+from pdcd.registry import methods, register
 from pdcd.result import Progress, Record, Result, Status
 
 __version__ = "0.1.0"
@@ -34,12 +37,17 @@ __all__ = [
     "Result",
     "Status",
     "constants",
+    "get_include",
+    "get_macros",
+    "linprog",
     "methods",
     "models",
     "operators",
     "read_libsvm",
     "read_mps",
     "read_solution",
+    "register",
     "solve",
+    "write_mps",
     "write_solution",
 ]

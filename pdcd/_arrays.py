@@ -41,6 +41,14 @@ def as_vector(name: str, value: Any, length: int | None = None, *, bound: bool =
     return vector
 
 
+def as_sample_weights(value: Any, length: int) -> Vector:
+    """Return nonnegative weights. None stands for ones, and one number for all."""
+    weight = as_vector("sample_weight", 1.0 if value is None else value, length, bound=True)
+    if not (((weight >= 0) & (weight <= LARGEST)).all() and weight.any()):
+        raise ValueError("sample_weight must be nonnegative and finite, and not all weights zero")
+    return weight
+
+
 def as_classes(name: str, value: Any, length: int) -> tuple[NDArray[Any], Indices]:
     """Return the different labels in sorted order, and each sample's place among them."""
     labels = np.asarray(value)

@@ -13,7 +13,7 @@ from pdcd._monitor import Callback, Monitor
 from pdcd._run import Job
 from pdcd._verdict import decide
 from pdcd.method import PrimalDualMethod
-from pdcd.options import check_choice, check_integer, check_number
+from pdcd.options import check_integer, check_number
 from pdcd.oracles.sampling import Random
 from pdcd.problems.base import Problem
 from pdcd.problems.erm import ERM
@@ -24,7 +24,7 @@ from pdcd.tuning.switches import settings_for
 
 def solve(
     problem: Problem,
-    method: str = "auto",
+    method: str | type[PrimalDualMethod] = "auto",
     tol: float = 1e-6,
     time_limit: float | None = None,
     max_passes: float | None = None,
@@ -42,7 +42,7 @@ def solve(
 
     Args:
         problem: A LinearProgram, an ERM, a GeneralizedLP, or what a model returns.
-        method: A name from `pdcd.methods()`. "auto" picks one for the kind of problem.
+        method: A name from `pdcd.methods()`, or a class. "auto" goes by the kind of problem.
         tol: The status is optimal once the certificate on the original data is within this.
         time_limit: Seconds, set-up included.
         max_passes: A limit on the method's work. A pass reads every nonzero twice.
@@ -106,12 +106,9 @@ def _automatic(problem: Problem) -> str:
     return "pdhg" if isinstance(problem, MatrixGame) else "clvr"
 
 
-def choose(method: str, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
+def choose(method: object, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
     """Return the name and the class of the method to run, or say why it cannot take the problem."""
-    name = check_choice("method", method, None)
-    if name == "auto":
-        name = _automatic(problem)
-    cls = registry.load(name)
+    name, cls = registry.find(_automatic(problem) if method == "auto" else method)
     reason = cls.refusal(problem)
     if reason is None:
         return name, cls

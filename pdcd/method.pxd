@@ -1,3 +1,6 @@
+from pdcd.oracles._stamp cimport LAYOUT  # no-cython-lint
+
+
 # No fields and no method table: a compiled plugin does not depend on this class's layout.
 cdef class PrimalDualMethod:
     pass

@@ -6,11 +6,14 @@ from pdcd.options import Option
 from pdcd.oracles.sampling import Random
 from pdcd.problems.base import Problem
 
+BUILT_LAYOUT: str
+
 class PrimalDualMethod:
     problems: ClassVar[tuple[type[Problem], ...]]
     options: ClassVar[Mapping[str, Option]]
     defaults: ClassVar[Mapping[str, Any]]
     paper: ClassVar[Mapping[str, Any] | None]
+    accuracy: ClassVar[float]
     def __init__(self, problem: Any, random: Random, **options: Any) -> None: ...
     def restart(self, x: Vector, y: Vector, primal_weight: float) -> None: ...
     def advance(self, entries: int) -> int: ...

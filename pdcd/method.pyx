@@ -1,7 +1,10 @@
 """The one interface that every method implements, in Cython or in Python."""
 
+from pdcd._layout import check_layout
 from pdcd.options import PRESETS, check_choice, resolve
 from pdcd.oracles.sampling import Random
+
+BUILT_LAYOUT = LAYOUT.decode()
 
 
 cdef class PrimalDualMethod:
@@ -22,12 +25,15 @@ cdef class PrimalDualMethod:
         Its choices for the driver's switches (restarts, scaling, ...), where they differ.
     paper
         The options and switches that `preset="paper"` sets. None if it has no such preset.
+    accuracy
+        The error that it reaches on small problems, which `pdcd check` asks of it.
     """
 
     problems = ()
     options = {}
     defaults = {}
     paper = None
+    accuracy = 1e-5
 
     def restart(self, x, y, primal_weight):
         """Forget the past and start from (x, y).
@@ -94,6 +100,7 @@ cdef class PrimalDualMethod:
     @classmethod
     def create(cls, problem, *, seed=0, preset="default", **options):
         """Return an instance to step by hand, without the driver, from the default start."""
+        check_layout(cls)
         reason = cls.refusal(problem)
         if reason is not None:
             raise ValueError(f"{cls.__name__} cannot solve this problem: {reason}")

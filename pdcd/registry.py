@@ -6,12 +6,16 @@ import functools
 import warnings
 from importlib.metadata import EntryPoint, entry_points
 
+from pdcd._layout import REBUILD, check_layout
 from pdcd.method import PrimalDualMethod
-from pdcd.options import suggest
+from pdcd.options import check_choice, suggest
 
 GROUP = "pdcd.algorithms"
 _DISTRIBUTION = "pdcd-solvers"
 _REQUIRED = ("restart", "advance", "last")
+_MISMATCHES = ("size changed", "does not export expected", "has wrong signature")  # Cython's words
+
+_registered: dict[str, type[PrimalDualMethod]] = {}
 
 
 class PluginError(ValueError):
@@ -30,6 +34,38 @@ def methods() -> dict[str, type[PrimalDualMethod]]:
     return found
 
 
+def register(name: str, method: type[PrimalDualMethod]) -> None:
+    """Give a class a name in this process. Registering the name again replaces it."""
+    if check_choice("name", name, None) in (*_entry_points(), "auto", ""):
+        raise ValueError(f"the name {name!r} is taken")
+    _registered[name] = find(method)[1]
+
+
+def names() -> list[str]:
+    """Return the names of all methods, without loading any."""
+    return [*_entry_points(), *_registered]
+
+
+def is_installed(name: str) -> bool:
+    """Say whether another process would find a method of this name."""
+    return name in _entry_points()
+
+
+def find(method: object) -> tuple[str, type[PrimalDualMethod]]:
+    """Return the name and the checked class of a method that is given by either."""
+    if isinstance(method, str):
+        found = load(method)
+        used, *hidden = _entry_points().get(method) or [None]
+        if used and hidden and _owner(used) != _DISTRIBUTION:
+            warnings.warn(f"{_label(hidden[0])} is hidden by {_label(used)}", PluginWarning, 4)
+        return method, found
+    try:
+        checked = _checked(method)
+    except TypeError as error:
+        raise ValueError(f"method must be a name or a method's class, but {error}") from None
+    return checked.__name__, checked
+
+
 def load_all() -> tuple[dict[str, type[PrimalDualMethod]], list[str]]:
     """Return the methods that load, and a sentence on each entry point that is not used."""
     found, faults = {}, []
@@ -39,27 +75,32 @@ def load_all() -> tuple[dict[str, type[PrimalDualMethod]], list[str]]:
             found[name] = load(name)
         except PluginError as error:
             faults.append(str(error))
-    return found, faults
+    return found | _registered, faults
 
 
 def load(name: str) -> type[PrimalDualMethod]:
     """Import one method, and no other."""
+    if name in _registered:
+        return _registered[name]
     if name not in _entry_points():
         _entry_points.cache_clear()  # it may have been installed since the last look
     known = _entry_points()
     if name not in known:
-        hint = suggest(name, [*known, "auto"]) if known else f"{_DISTRIBUTION} is not installed"
+        hint = suggest(name, [*names(), "auto"]) if known else f"{_DISTRIBUTION} is not installed"
         raise ValueError(f"unknown method {name!r}; {hint}")
     point = known[name][0]
     try:
         return _checked(point.load())
     except (Exception, SystemExit) as error:
-        raise PluginError(f"{_label(point)} is broken: {type(error).__name__}: {error}") from error
+        stale = any(words in str(error) for words in _MISMATCHES)
+        cause = REBUILD if stale else f"{type(error).__name__}: {error}"
+        raise PluginError(f"{_label(point)} is broken: {cause}") from error
 
 
 def _checked(method: object) -> type[PrimalDualMethod]:
     if not (isinstance(method, type) and issubclass(method, PrimalDualMethod)):
         raise TypeError("it is not a subclass of PrimalDualMethod")
+    check_layout(method)
     missing = [f for f in _REQUIRED if getattr(method, f) is getattr(PrimalDualMethod, f)]
     if missing:
         raise TypeError(f"it does not define {', '.join(missing)}")

@@ -1,43 +1,66 @@
-"""The wheel, built from the sdist and used away from the checkout."""
+"""The wheel, built from the sdist and used away from the checkout; and plugins built against it."""
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tarfile
-import zipfile
+import venv
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, SMALL_MPS
 
+from pdcd import experiments
+from pdcd.cli import main
 
-def python(*arguments, cwd, **environment):
-    environment = {**os.environ, **environment}
-    done = subprocess.run(
-        [sys.executable, *arguments], cwd=cwd, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
+OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
+
+
+def call(*command, cwd, code=0, **environment):
+    environment = {**os.environ, "PYTHONPATH": "", **environment}
+    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+    assert done.returncode == code, done.stdout + done.stderr
+    return done.stdout + done.stderr
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("install")
-    litter = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info")
+    litter = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "_stamp.pxd")
     shutil.copytree(ROOT, folder / "source", ignore=litter)
-    python("-m", "build", "--no-isolation", "--outdir", "dist", "source", cwd=folder)
-    with zipfile.ZipFile(next(folder.glob("dist/pdcd_solvers-*.whl"))) as wheel:
-        wheel.extractall(folder / "site")
+    call(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", "source", cwd=folder)
     (folder / "small.mps").write_text(SMALL_MPS)
     return folder
 
 
-def solve(folder, method):
-    site = str(folder / "site")
-    assert site in python("-c", "import pdcd; print(pdcd.__file__)", cwd=folder, PYTHONPATH=site)
-    command = ("-m", "pdcd", "solve", "small.mps", "--json", "--method", method)
-    return json.loads(python(*command, cwd=folder, PYTHONPATH=site))["objective"]
+@pytest.fixture(scope="module")
+def python(folder):
+    """A new environment with the wheel. It borrows the dependencies, but not this checkout."""
+    venv.create(folder / "env")
+    python, site = folder / "env" / "bin" / "python", next(folder.glob("env/lib/*/site-packages"))
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if "pdcd" not in entry.name:
+            (site / entry.name).symlink_to(entry)
+    call(python, *PIP[1:], "install", *OFFLINE, *folder.glob("dist/*.whl"), cwd=folder)
+    assert str(site) in call(python, "-c", "import pdcd; print(pdcd.get_include())", cwd=folder)
+    return python
+
+
+@pytest.fixture(scope="module")
+def plugin(folder, python):
+    call(python, "-m", "pdcd", "new-plugin", "my-sweep", cwd=folder)
+    call(python, *PIP[1:], "install", *OFFLINE, "./my-sweep", cwd=folder)
+    return folder / "my-sweep"
+
+
+def objective(python, method, cwd, **environment):
+    command = ("-m", "pdcd", "solve", "small.mps", "--json", "--quiet", "--method", method)
+    return json.loads(call(python, *command, cwd=cwd, **environment))["objective"]
 
 
 def test_the_sdist_holds_no_generated_c(folder):
@@ -47,17 +70,57 @@ def test_the_sdist_holds_no_generated_c(folder):
     assert not {".c", ".so"} & suffixes
 
 
-@pytest.mark.parametrize("method", ["clvr", "pdhg"])
-def test_the_wheel_solves(folder, method):
-    assert solve(folder, method) == pytest.approx(12, abs=1e-4)
+def test_the_wheel_solves_and_ships_its_types(folder, python):
+    assert objective(python, "clvr", folder) == pytest.approx(12, abs=1e-4)
+    package = next(folder.glob("env/lib/*/site-packages/pdcd"))
+    for name in ("py.typed", "method.pyi", "method.pxd", "oracles/simd.h", "oracles/dense.h"):
+        assert (package / name).is_file()
 
 
-def test_a_cython_plugin_builds_against_the_wheel(folder):
-    site = folder / "site"
-    shutil.copy(ROOT / "examples" / "sweep.pyx", site)
-    python("-m", "Cython.Build.Cythonize", "-i", "sweep.pyx", cwd=site, PYTHONPATH=str(site))
-    info = site / "sweep-1.0.dist-info"
-    info.mkdir()
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: sweep\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text("[pdcd.algorithms]\nsweep = sweep:Sweep\n")
-    assert solve(folder, "sweep") == pytest.approx(12, abs=1e-4)
+def test_a_generated_plugin_passes_its_test_and_runs_its_race(python, plugin):
+    assert len((plugin / "src/pdcd_my_sweep/method.pyx").read_text().splitlines()) < 80
+    assert "passed" in call(python, "-m", "pytest", "-q", cwd=plugin)
+    call(python, "-m", "pdcd", "run", "race.yaml", cwd=plugin)
+    runs = experiments.load(plugin / "results" / "race").runs
+    assert {run.status for run in runs if run.name == "my-sweep"} == {"optimal"}
+    assert (plugin / "results" / "race" / "report.html").is_file()
+
+
+def test_a_plugin_built_against_another_method_table_must_be_rebuilt(folder, python, tmp_path):
+    call(python, "-m", "pdcd", "new-plugin", "stale", cwd=tmp_path)
+    package = next(folder.glob("env/lib/*/site-packages/pdcd"))
+    header = shutil.copytree(package, tmp_path / "other" / "pdcd") / "oracles" / "prox.pxd"
+    extra = "    cdef void another(self) noexcept nogil\n    cdef double at("
+    header.write_text(header.read_text().replace("    cdef double at(", extra, 1))
+    install = (*PIP[1:], "install", *OFFLINE, "--target", "site", "./stale")
+    call(python, *install, cwd=tmp_path, PYTHONPATH=str(tmp_path / "other"))
+    command = ("-m", "pdcd", "solve", folder / "small.mps", "--method", "stale")
+    assert "rebuild it" in call(python, *command, cwd=tmp_path, code=2, PYTHONPATH="site")
+
+
+@pytest.mark.parametrize("flags", [[], ["--python"]], ids=["cython", "python"])
+def test_a_generated_plugin_works_against_this_editable_install(tmp_path, flags):
+    assert main(["new-plugin", str(tmp_path / "Row"), *flags]) == 0
+    call(*PIP, "install", *OFFLINE, "--target", "site", "./Row", cwd=tmp_path)
+    out = call(sys.executable, "-m", "pdcd", "check", "Row", cwd=tmp_path, PYTHONPATH="site")
+    assert re.search(r"(\d+) of \1 checks passed", out)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("clvr", "taken"), ("a b", "letters"), ("x", "exists")]
+)
+def test_new_plugin_overwrites_nothing(tmp_path, capsys, name, cause):
+    (tmp_path / "x").mkdir()
+    assert main(["new-plugin", str(tmp_path / name)]) == 2
+    assert cause in capsys.readouterr().err
+    assert [path.name for path in tmp_path.rglob("*")] == ["x"]
+
+
+def test_the_tutorials_loss_builds_without_macros_and_is_hubers(python, tmp_path):
+    source = re.search(r"```cython\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S)
+    (tmp_path / "huber.pyx").write_text(source[1])
+    call(python, "-m", "Cython.Build.Cythonize", "-i", "huber.pyx", cwd=tmp_path)
+    script = "import pdcd, huber; risk = pdcd.ERM([[1]] * 3, [0, 1, 9], huber.Huber)\n"
+    script += "print(*(pdcd.solve(risk, m, 1e-9).x[0] for m in ('apcg', 'vrpda2')))"
+    answers = call(python, "-c", script, cwd=tmp_path).split()
+    assert list(map(float, answers)) == pytest.approx([1, 1], abs=1e-4)

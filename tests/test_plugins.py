@@ -11,6 +11,7 @@ from helpers import ROOT, SMALL_MPS
 ENTRY_POINTS = """\
 [pdcd.algorithms]
 extragradient = extragradient:Extragradient
+twin = extragradient:Extragradient
 crashes = crashing:Method
 missing = no_such_module:Method
 stranger = json:JSONDecoder
@@ -27,6 +28,10 @@ def python(tmp_path_factory):
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: a-plugin\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text(ENTRY_POINTS)
     (site / "crashing.py").write_text("print('imported')\nraise SystemExit('no licence')\n")
+    rival = site / "b_plugin-1.0.dist-info"
+    rival.mkdir()
+    (rival / "METADATA").write_text("Metadata-Version: 2.1\nName: b-plugin\nVersion: 1.0\n")
+    (rival / "entry_points.txt").write_text("[pdcd.algorithms]\ntwin = crashing:Method\n")
     (site / "small.mps").write_text(SMALL_MPS)
     path = os.pathsep.join([str(site), str(ROOT / "examples")])
 
@@ -56,6 +61,12 @@ def test_broken_plugins_are_reported_and_the_rest_listed(python):
     assert {"clvr", "pdhg", "extragradient"} <= set(done.stdout.split())
     for cause in ("no licence", "no_such_module", "not a subclass", "does not define", "hidden by"):
         assert cause in done.stderr
+
+
+def test_two_plugins_with_one_name_are_reported(python):
+    done = python("-m", "pdcd", "solve", "small.mps", "--method", "twin")
+    assert done.returncode == 0
+    assert "from b-plugin) is hidden by method 'twin'" in done.stderr
 
 
 def test_asking_for_a_broken_plugin_names_it(python):

@@ -10,6 +10,7 @@ from numbers import Integral
 
 import numpy as np
 
+from pdcd._layout import check_layout
 from pdcd.options import Option
 from pdcd.oracles.packed import aligned_table
 from pdcd.oracles.stochastic import ORACLES
@@ -219,6 +220,7 @@ cdef class _Lazy(_Loop):
 class _OracleOption(Option):
     def check(self, name, value):
         if isinstance(value, type) and issubclass(value, StochasticOracle):
+            check_layout(value)
             return value
         if isinstance(value, (Integral, str)) and not isinstance(value, bool) and value in ORACLES:
             return value

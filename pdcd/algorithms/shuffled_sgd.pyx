@@ -46,6 +46,7 @@ cdef class ShuffledSGD(PrimalDualMethod):
     }
     defaults = NO_TUNING | {"normalize": "columns"}
     paper = {"normalize": "none", "schedule": "constant"}
+    accuracy = 0.05
 
     cdef Saddle saddle
     cdef SparseRows A

@@ -10,8 +10,17 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import pdcd
-from pdcd.cli import _list, _report, _run, _solve
+from pdcd.cli import _check, _list, _new_plugin, _report, _run, _solve
 from pdcd.cli._exit import Exit, complain
+
+_COMMANDS = {
+    "solve": _solve,
+    "run": _run,
+    "report": _report,
+    "list": _list,
+    "new-plugin": _new_plugin,
+    "check": _check,
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="pdcd", description=pdcd.__doc__, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"pdcd {pdcd.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in (("solve", _solve), ("run", _run), ("report", _report), ("list", _list)):
+    for name, module in _COMMANDS.items():
         text = module.__doc__
         command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         module.configure(command)

@@ -132,7 +132,9 @@ def _method(item: Item) -> Iterator[Entry]:
         name = replace(keys["name"], value=chosen["name"]).text("name")
         if name != "auto":
             with keys["name"].blamed():
-                method = registry.load(name)
+                method = registry.find(name)[1]
+                if not registry.is_installed(name):
+                    raise ValueError(f"{name} is only registered here; workers need it installed")
             declared = declared_options(method, method.problems)
             item.mapping(f"method {name}", {"name", "label", "preset", *declared})
             for key in declared.keys() & keys.keys():

@@ -27,6 +27,7 @@ _UNSUPPORTED = {
     "PWLOBJ": "a piecewise linear objective",
     **dict.fromkeys(("LAZYCONS", "USERCUTS"), "rows for a branch-and-cut solver"),
 }
+KEYWORDS = {*_SECTIONS, *_ALIASES, *_UNSUPPORTED, "MARKER"}
 _LP_FORMAT = {"MINIMIZE", "MAXIMIZE", "MINIMISE", "MAXIMISE", "MIN", "MAX", "MIN:", "MAX:"}
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))

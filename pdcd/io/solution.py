@@ -43,6 +43,7 @@ def write_solution(path: FilePath, lp: Named, result: Result) -> None:
     if isinstance(lp, Classifier | ERM):
         document["classes"] = None if lp.classes is None else lp.classes.tolist()
         document["weights"] = lp.weights(result.x).tolist()
+        document["intercept"] = lp.intercept(result.x)
     document["variables"], document["duals"] = _named(columns, result.x), _named(rows, result.y)
     if result.ray is not None:
         document["ray"] = _named(

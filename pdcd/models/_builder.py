@@ -28,11 +28,11 @@ class Robust(Classifier):
 
     def risk(self, x: ArrayLike) -> float:
         """Return the exact worst-case risk of the weights in `Result.x`."""
-        return self._adversary(self.weights(x))[0]
+        return self._adversary(self._coefficients(x))[0]
 
     def sample_weights(self, x: ArrayLike) -> Vector:
         """Return the worst distribution over the samples, for the weights in `Result.x`."""
-        worst = self._adversary(self.weights(x))[1]
+        worst = self._adversary(self._coefficients(x))[1]
         if worst is None:
             raise ValueError("a Wasserstein adversary moves the samples, and does not weight them")
         return worst
@@ -53,7 +53,7 @@ class Builder:
         self.layout = layout
         self.costs: dict[str, float] = {}
         self.free: set[str] = set()  # the other blocks are nonnegative
-        self.l2: dict[str, float] = {}
+        self.l2, self.intercept = 0.0, False  # the first on the weights; the second ends them
         self.unit_rows = False
         self._rows: list[tuple[dict[str, Any], float, float]] = []
         self._terms: list[tuple[Indices, Prox]] = []
@@ -95,12 +95,12 @@ class Builder:
         program = by_block(self.layout, self.costs), A, row_lower, row_upper, lower
         about: dict[str, Any] = {"classes": classes, "layout": self.layout, "name": name}
         model: RobustLP | RobustGLP
-        if self._terms or any(self.l2.values()):
-            l2 = by_block(self.layout, self.l2)
+        if self._terms or self.l2:
+            l2 = self.l2 * (np.arange(len(lower)) < self.layout["w"] - self.intercept)
             model = RobustGLP(*program, l2=l2, terms=self._terms, **about)
         else:
             model = RobustLP(*program, **about)
-        model._adversary = adversary
+        model._adversary, model._intercept = adversary, self.intercept
         return model
 
 

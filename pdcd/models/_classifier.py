@@ -8,8 +8,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from pdcd._arrays import as_classes, as_matrix, as_vector
+from pdcd._arrays import as_classes, as_matrix, as_vector, assemble
 from pdcd._types import Vector
+from pdcd.options import check_flag
 from pdcd.problems.base import Problem
 from pdcd.problems.linear_model import predict
 from pdcd.problems.lp import LinearProgram
@@ -18,10 +19,12 @@ SCALARS = ("lambda", "gamma", "mu")
 
 
 class Classifier(Problem):
-    """A program whose solution holds a linear classifier, with no intercept.
+    """A program whose solution holds a linear classifier.
 
     `classes` has the labels in sorted order. With two, a positive score means the second.
     """
+
+    _intercept = False  # if so, it ends the block w
 
     def __init__(
         self, *program: Any, classes: NDArray[Any], layout: dict[str, int], **keywords: Any
@@ -40,6 +43,14 @@ class Classifier(Problem):
 
     def weights(self, x: ArrayLike) -> Vector:
         """Return the weights in `Result.x`: a vector for two classes, else a row for each class."""
+        coefficients = self._coefficients(x)
+        return coefficients[: len(coefficients) - self._intercept]
+
+    def intercept(self, x: ArrayLike) -> float:
+        """Return the intercept in `Result.x`, which is 0 unless one was asked for."""
+        return float(self._coefficients(x)[-1]) if self._intercept else 0.0
+
+    def _coefficients(self, x: ArrayLike) -> Vector:
         ends = np.cumsum(list(self._layout.values()))
         parts = np.split(as_vector("x", x, self.shape[1]), ends[:-1])
         block = dict(zip(self._layout, parts, strict=True))
@@ -47,16 +58,20 @@ class Classifier(Problem):
 
     def predict(self, x: ArrayLike, X: Any) -> NDArray[Any]:
         """Return the labels that the classifier in `Result.x` gives the rows of X."""
-        return predict(self.weights(x), self.classes, X)
+        return predict(self.weights(x), self.classes, X, self.intercept(x))
 
 
 class ClassifierLP(Classifier, LinearProgram):
     """A classifier whose program is linear."""
 
 
-def signed_features(X: Any, y: ArrayLike) -> tuple[scipy.sparse.csr_array, NDArray[Any]]:
+def signed_features(
+    X: Any, y: ArrayLike, intercept: bool = False
+) -> tuple[scipy.sparse.csr_array, NDArray[Any]]:
     """Return Z, whose rows are label times features with labels -1 and 1, and the two classes."""
     Z = as_matrix("X", X)
+    if check_flag("intercept", intercept):
+        Z = assemble([[Z, np.ones((Z.shape[0], 1))]])
     classes, second = as_classes("y", y, Z.shape[0])
     if len(classes) != 2:
         raise ValueError(f"y must hold two classes, not {len(classes)}")

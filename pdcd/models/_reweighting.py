@@ -24,16 +24,22 @@ LOSSES = ("hinge", "logistic")
 
 
 def cvar_dro(
-    X: Any, y: ArrayLike, alpha: float = 0.5, loss: str = "hinge", *, l2: float = 0.0
+    X: Any,
+    y: ArrayLike,
+    alpha: float = 0.5,
+    loss: str = "hinge",
+    *,
+    l2: float = 0.0,
+    intercept: bool = False,
 ) -> RobustLP | RobustGLP:
     """Minimise the mean loss of the worst share alpha of the samples, plus (l2 / 2) |w|^2.
 
     That is the worst mean under weights p_i <= 1 / (alpha n). For the hinge and l2 = 0 it is an LP.
     """
     alpha = check_number("alpha", alpha, None, 1)
-    Z, classes = signed_features(X, y)
+    Z, classes = signed_features(X, y, intercept)
     n = Z.shape[0]
-    builder = _above_losses(Z, loss, l2, {"q": n})
+    builder = _above_losses(Z, loss, l2, intercept, {"q": n})
     builder.costs["q"] = 1 / (alpha * n)
     _warn_if_trivial(Z, alpha * n <= 1, f"alpha ({alpha:g})")
     return builder.build("cvar_dro", classes, partial(_worst, Z, loss, partial(_tail, alpha)))
@@ -47,6 +53,7 @@ def divergence_dro(
     loss: str = "hinge",
     *,
     l2: float = 0.0,
+    intercept: bool = False,
 ) -> RobustLP | RobustGLP:
     """Minimise the worst weighted loss over D_f(p, 1/n) <= rho / n, plus (l2 / 2) |w|^2.
 
@@ -56,11 +63,11 @@ def divergence_dro(
     """
     rho = check_number("rho", rho)
     perspective = PERSPECTIVES[check_choice("divergence", divergence, PERSPECTIVES)]
-    Z, classes = signed_features(X, y)
+    Z, classes = signed_features(X, y, intercept)
     n = Z.shape[0]
     # The optimal mu is near this unit times the spread of the losses, so x holds mu over it.
     unit = max(math.sqrt(n / (2 * rho)), 1.0)
-    builder = _above_losses(Z, loss, l2, {"mu": 1, "mus": n, "q": n})
+    builder = _above_losses(Z, loss, l2, intercept, {"mu": 1, "mus": n, "q": n})
     builder.costs["mu"] = rho * unit / n
     builder.rows({"mu": np.ones((n, 1)), "mus": -scipy.sparse.eye_array(n)}, 0, 0)
     builder.term(perspective(1 / n, unit), "mus", "q", paired=True)
@@ -69,13 +76,13 @@ def divergence_dro(
     return builder.build("divergence_dro", classes, partial(_worst, Z, loss, tilt))
 
 
-def _above_losses(Z: Any, loss: str, l2: float, layout: dict[str, int]) -> Builder:
+def _above_losses(Z: Any, loss: str, l2: float, intercept: bool, layout: dict[str, int]) -> Builder:
     """Return a builder with the cost gamma and the rows q_i + gamma >= loss_i."""
     n, d = Z.shape
     smooth = check_choice("loss", loss, LOSSES) == "logistic"
     builder = Builder(w=d, gamma=1, **layout, **({"u": n, "s": n} if smooth else {}))
     builder.costs, builder.free = {"gamma": 1.0}, {"w", "gamma"}
-    builder.l2 = {"w": check_number("l2", l2, 0)}
+    builder.l2, builder.intercept = check_number("l2", l2, 0), intercept
     In = scipy.sparse.eye_array(n)
     level = {"gamma": np.ones((n, 1)), "q": In}
     if smooth:

@@ -29,6 +29,7 @@ def wasserstein_dro(
     norm: str = "l1",
     *,
     form: str = "compact",
+    intercept: bool = False,
 ) -> RobustLP | RobustGLP:
     """Minimise the worst mean loss over all distributions within transport distance rho.
 
@@ -44,31 +45,36 @@ def wasserstein_dro(
     check_choice("loss", loss, SLOPE_AT_ZERO)
     check_choice("norm", norm, ORDERS)
     standard = check_choice("form", form, ("compact", "standard")) == "standard"
-    if standard and (loss, norm) != ("hinge", "l1"):
-        raise ValueError("form='standard' is an LP, so it needs loss='hinge' and norm='l1'")
-    Z, classes = signed_features(X, y)
-    _warn_if_trivial(Z, rho, kappa, loss, norm)
-    builder = _standard(Z, rho, kappa) if standard else _compact(Z, rho, kappa, loss, norm)
-    return builder.build("wasserstein_dro", classes, partial(_worst, Z, rho, kappa, loss, norm))
+    if standard and (loss, norm, intercept) != ("hinge", "l1", False):
+        raise ValueError("form='standard' needs loss='hinge', norm='l1' and no intercept")
+    Z, classes = signed_features(X, y, intercept)
+    movable = Z.shape[1] - intercept  # the adversary cannot move the intercept's constant feature
+    _warn_if_trivial(Z, rho, kappa, loss, norm, intercept)
+    builder = _standard(Z, rho, kappa) if standard else _compact(Z, movable, rho, kappa, loss, norm)
+    builder.intercept = intercept
+    adversary = partial(_worst, Z, movable, rho, kappa, loss, norm)
+    return builder.build("wasserstein_dro", classes, adversary)
 
 
-def _warn_if_trivial(Z: Any, rho: float, kappa: float, loss: str, norm: str) -> None:
+def _warn_if_trivial(
+    Z: Any, rho: float, kappa: float, loss: str, norm: str, intercept: bool
+) -> None:
     # The loss is above its tangent at 0, so no w gains more than this for each unit of lambda.
     gain = SLOPE_AT_ZERO[loss] * np.linalg.norm(np.append(Z.mean(axis=0), 0), ORDERS[norm][0])
     if rho >= kappa:
         cause = f"kappa ({kappa:g}), w = 0 is optimal for any data; choose rho < kappa"
-    elif rho >= gain:
+    elif rho >= gain and not intercept:
         cause = f"{gain:.3g}, w = 0 is optimal for these data; lower rho, or scale the features up"
     else:
         return
     warnings.warn(f"with rho ({rho:g}) at least {cause}", stacklevel=3)
 
 
-def _compact(Z: scipy.sparse.csr_array, rho: float, kappa: float, loss: str, norm: str) -> Builder:
-    n, d = Z.shape
-    In, Id, ones = scipy.sparse.eye_array(n), scipy.sparse.eye_array(d), np.ones((d, 1))
+def _compact(Z: Any, d: int, rho: float, kappa: float, loss: str, norm: str) -> Builder:
+    n, width = Z.shape
+    In, Id, ones = scipy.sparse.eye_array(n), scipy.sparse.eye_array(d, width), np.ones((d, 1))
     flip = np.full((n, 1), 2 * kappa)
-    layout = {"w": d, "lambda": 1, "s": n} | ({"u": n} if loss == "logistic" else {})
+    layout = {"w": width, "lambda": 1, "s": n} | ({"u": n} if loss == "logistic" else {})
     builder = Builder(**layout, **({} if norm == "l1" else {"lambda copy": 1, "v": d}))
     builder.costs, builder.free = {"lambda": rho, "s": 1 / n}, {"w"}
     if loss == "hinge":
@@ -82,7 +88,7 @@ def _compact(Z: scipy.sparse.csr_array, rho: float, kappa: float, loss: str, nor
         builder.rows({"w": Id, "lambda": ones}, 0)
         builder.rows({"w": -Id, "lambda": ones}, 0)
     else:  # on a copy, since a cone on w would make every lazy step cost O(d)
-        builder.rows({"w": Id, "v": -Id}, 0, 0)
+        builder.rows({"w": Id, "v": -scipy.sparse.eye_array(d)}, 0, 0)
         builder.rows({"lambda": np.ones((1, 1)), "lambda copy": -np.ones((1, 1))}, 0, 0)
         builder.term((SecondOrderCone if norm == "l2" else L1Epigraph)(d + 1), "lambda copy", "v")
     return builder
@@ -103,11 +109,13 @@ def _standard(Z: scipy.sparse.csr_array, rho: float, kappa: float) -> Builder:
     return builder
 
 
-def _worst(Z: Any, rho: float, kappa: float, loss: str, norm: str, w: Vector) -> tuple[float, None]:
+def _worst(
+    Z: Any, d: int, rho: float, kappa: float, loss: str, norm: str, w: Vector
+) -> tuple[float, None]:
     """Spend the radius on the flips that gain most, while they beat moving features."""
     kept = losses_of(loss, Z @ w)
     gains = np.sort(np.append(losses_of(loss, -(Z @ w)) - kept, 0).clip(0))[::-1]
-    price = float(np.linalg.norm(np.append(w, 0), ORDERS[norm][1]))
+    price = float(np.linalg.norm(np.append(w[:d], 0), ORDERS[norm][1]))
     if kappa > 0:
         affordable = int(min(len(kept) * rho / (2 * kappa), len(kept)))
         price = max(price, gains[affordable] / (2 * kappa))

@@ -1,3 +1,6 @@
+from pdcd.oracles._stamp cimport LAYOUT  # no-cython-lint
+
+
 cdef class Prox:
     cdef readonly Py_ssize_t size
     cdef readonly bint separable

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pdcd._layout import check_layout
 from pdcd.oracles.blocks import BLOCK, Blocks
 from pdcd.oracles.prox import Box, ElasticNet, Prox
 
@@ -23,6 +24,7 @@ def checked_terms(terms: Iterable[Any], n_columns: int) -> list[Term]:
         if not (isinstance(term, tuple | list) and len(term) == 2 and isinstance(term[1], Prox)):
             raise ValueError(f"{name} must be a pair of columns and an operator of pdcd.operators")
         columns, operator = term
+        check_layout(type(operator))
         columns = np.arange(n_columns)[columns] if isinstance(columns, slice) else np.array(columns)
         if columns.dtype.kind not in "iu" or columns.ndim not in (1, 2):
             raise ValueError(

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pdcd._arrays import as_classes, as_matrix, as_vector, assemble
+from pdcd._arrays import as_classes, as_matrix, as_sample_weights, as_vector, assemble
+from pdcd._layout import check_layout
 from pdcd._types import Vector
 from pdcd.options import check_choice, check_flag, check_number
 from pdcd.oracles.dense import multiply, multiply_transposed
@@ -61,6 +62,7 @@ class ERM(Composite):
         intercept: bool = False,
     ) -> None:
         if isinstance(loss, type) and issubclass(loss, Loss):
+            check_layout(loss)
             kind, self._name = loss, loss.__name__
         else:
             self._name = check_choice("loss", loss, LOSSES)
@@ -72,7 +74,8 @@ class ERM(Composite):
         n, d = matrix.shape
         if n == 0:
             raise ValueError("X must have at least one row")
-        weight = _weights(sample_weight, n)
+        weight = as_sample_weights(sample_weight, n)
+        weight /= weight.mean()
         self.classes: NDArray[Any] | None = None
         if kind.classifies:
             self.classes, second = as_classes("y", y, n)
@@ -219,13 +222,3 @@ class ERM(Composite):
             self._losses.derivatives(np.zeros(n))
         )
         return np.maximum(lengths, TINY), max(self._value(np.zeros(d), np.zeros(n)), TINY)
-
-
-def _weights(sample_weight: ArrayLike | None, n: int) -> Vector:
-    """Return weights with a mean of 1."""
-    if sample_weight is None:
-        return np.ones(n)
-    weight = as_vector("sample_weight", sample_weight, n)
-    if (weight < 0).any() or not weight.any():
-        raise ValueError("sample_weight must be nonnegative, and not all zero")
-    return weight / float(weight.mean())

@@ -1,0 +1,184 @@
+"""A test suite that any method can run: `pdcd check NAME`, or `cases` under pytest."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from pdcd import registry
+from pdcd._monitor import pass_size
+from pdcd._types import Point
+from pdcd.driver import solve
+from pdcd.method import PrimalDualMethod
+from pdcd.oracles.sets import Ball
+from pdcd.problems.base import Problem
+from pdcd.problems.erm import ERM
+from pdcd.problems.game import MatrixGame
+from pdcd.problems.generalized import GeneralizedLP
+from pdcd.problems.lp import LinearProgram
+from pdcd.result import Status
+
+__all__ = ["Case", "cases"]
+
+Method = type[PrimalDualMethod]
+MOST_PASSES, MOST_SECONDS = 2e5, 30.0  # for a problem with some thousand nonzeros
+EXACT = 1e-10
+
+
+@dataclass(frozen=True)
+class Case:
+    """One check of a method on one problem. Calling it raises an AssertionError if it fails."""
+
+    name: str
+    _check: Callable[[Method, Problem], None]
+    _method: Method
+    _problem: Problem
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __call__(self) -> None:
+        with np.errstate(all="ignore"):
+            self._check(self._method, self._problem)
+
+
+def cases(method: str | Method, problems: Sequence[Problem] = ()) -> list[Case]:
+    """Return every check on every sample problem that the method takes.
+
+    Give small `problems` for any class of problem that is not pdcd's.
+    """
+    cls = registry.find(method)[1]
+    offered = _samples() | {f"{type(p).__name__} {i}": p for i, p in enumerate(problems, 1)}
+    taken = {name: problem for name, problem in offered.items() if cls.refusal(problem) is None}
+    for kind in cls.problems:
+        if not any(isinstance(problem, kind) for problem in taken.values()):
+            raise ValueError(f"no sample {kind.__name__} suits it; pass one to conformance.cases")
+    found = [
+        Case(f"{title}: {name}", check, cls, problem)
+        for name, problem in taken.items()
+        for title, check in _CHECKS.items()
+    ]
+    empty = LinearProgram([-3.0], np.zeros((0, 1)), [], [], upper=2)  # as a working set may leave
+    return found + [Case("converges: no rows", _converges, cls, empty)] * (not cls.refusal(empty))
+
+
+def _samples() -> dict[str, Problem]:
+    rng = np.random.default_rng(0)
+    A, x = rng.normal(size=(24, 40)), rng.random(40) / 4
+    b, c = A @ x, rng.normal(size=40)
+    slack, labels = rng.random((2, 24)) * (np.arange(24) % 3 > 0), np.sign(c + A[0])
+    rows = b - slack[0], np.where(np.arange(24) % 3 == 1, np.inf, b + slack[1])
+    return {
+        "equations": LinearProgram(A.T @ rng.normal(size=24) + rng.random(40), A, b, b),
+        "a maximisation with bounds": LinearProgram(c, A, *rows, -1, 1, maximize=True),
+        "a generalized LP": GeneralizedLP(
+            c, A, *rows, l2=np.arange(40) > 2, terms=[([0, 1, 2], Ball(3))]
+        ),
+        "a smooth risk": ERM(A.T, labels, "logistic", l2=0.05, intercept=True),
+        "a lasso": ERM(A.T, c, "squared", l1=0.05),
+        "a hinge risk": ERM(A.T, labels, "hinge", l1=0.01, l2=0.05),
+        "a game": MatrixGame(A[:12, :16]),
+    }
+
+
+def _require(holds: object, complaint: str) -> None:
+    if not holds:
+        raise AssertionError(complaint)
+
+
+def _converges(method: Method, problem: Problem) -> None:
+    result = solve(problem, method, method.accuracy, MOST_SECONDS, MOST_PASSES)
+    ended = f"it ended as {result.status} with an error of {result.error:.1e}"
+    _require(result.status is Status.OPTIMAL, f"{ended}, not within {method.accuracy:g}")
+
+
+def _steps(instance: PrimalDualMethod, problem: Problem, passes: float) -> Iterator[int]:
+    """Advance by about so many passes, and yield what each call reports."""
+    left = int(passes * pass_size(problem))
+    for _ in range(10_000):
+        read = instance.advance(left)
+        yield read
+        left -= max(read, 1)
+        if left <= 0:
+            return
+
+
+def _after(instance: PrimalDualMethod, problem: Problem, passes: float) -> Point:
+    list(_steps(instance, problem, passes))
+    return instance.last()
+
+
+def _repeats(method: Method, problem: Problem) -> None:
+    one, other = (_after(method.create(problem, seed=7), problem, 5) for _ in range(2))
+    same = all(map(np.array_equal, one, other))
+    _require(same, "one seed gave two results; draw only from the `random` that it is given")
+
+
+def _leaves_inputs(method: Method, problem: Problem) -> None:
+    stored, start = pickle.dumps(_arrays(problem)), problem.start()
+    instance, copies = method.create(problem), [part.copy() for part in start]
+    instance.restart(*start, 1.0)
+    handed = [*_after(instance, problem, 2), *(instance.average() or ())]
+    kept = [part.copy() for part in handed]
+    _after(instance, problem, 2)
+    _require(all(map(np.array_equal, start, copies)), "it changed the point given to restart")
+    _require(all(map(np.array_equal, handed, kept)), "it changed a point that it had handed out")
+    _require(pickle.dumps(_arrays(problem)) == stored, "it changed the problem")
+
+
+def _arrays(problem: Problem) -> list[object]:
+    """What a problem says about one point depends on all of its data."""
+    point = problem.certify(*(np.linspace(0.1, 1, size) for size in problem.shape[::-1]))
+    return [point.objective, point.error]
+
+
+def _stays(instance: PrimalDualMethod, problem: Problem, complaint: str) -> None:
+    """Restart at a solution. A method that is only roughly accurate may leave it as it steps."""
+    solver = "auto" if problem.__module__.startswith("pdcd.") else type(instance)
+    solution = solve(problem, solver, EXACT, MOST_SECONDS, MOST_PASSES)
+    instance.restart(solution.x, solution.y, 1.0)
+    points = [instance.last()]
+    if instance.accuracy <= PrimalDualMethod.accuracy:
+        points += [_after(instance, problem, 3), instance.average() or instance.last()]
+    error = max(problem.certify(*point).error for point in points)
+    _require(error <= 1e4 * max(solution.error, EXACT), f"{complaint}: the error is {error:.1e}")
+
+
+def _starts_warm(method: Method, problem: Problem) -> None:
+    _stays(method.create(problem), problem, "started at a solution, it is not there")
+
+
+def _restarts(method: Method, problem: Problem) -> None:
+    instance = method.create(problem)
+    _after(instance, problem, 5)
+    _stays(instance, problem, "restarted at a solution, it still follows its past")
+
+
+def _counts_work(method: Method, problem: Problem) -> None:
+    instance, size = method.create(problem), pass_size(problem)
+    first = instance.advance(1)
+    _require(isinstance(first, Integral) and first > 0, f"advance returned {first!r}, not a count")
+    _require(first <= 10 * size, f"one step counts as {first / size:.3g} passes")
+    total = sum(_steps(instance, problem, 20)) / size
+    _require(total <= 50, f"asked for 20 passes, it counted {total:.3g}")
+    # A tenth of a pass leaves most of the matrix unread, so it cannot have solved much.
+    instance = method.create(problem)
+    start, early = (
+        problem.certify(*instance.last()),
+        problem.certify(*_after(instance, problem, 0.1)),
+    )
+    _require(early.error > start.error / 20, "it counts far less work than it does")
+
+
+_CHECKS = {
+    "converges": _converges,
+    "repeats with a seed": _repeats,
+    "leaves its inputs": _leaves_inputs,
+    "starts warm": _starts_warm,
+    "restarts": _restarts,
+    "counts its work": _counts_work,
+}

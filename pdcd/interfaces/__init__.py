@@ -1,0 +1,1 @@
+"""pdcd inside other libraries. Import the module that you need."""

@@ -1,0 +1,108 @@
+"""`linprog`, with SciPy's arguments and result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from pdcd._arrays import as_floats, as_matrix, as_vector
+from pdcd._types import Point, Vector
+from pdcd.driver import solve
+from pdcd.method import PrimalDualMethod
+from pdcd.problems.lp import LinearProgram, LPCertificate
+from pdcd.result import Progress, Status
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.UNBOUNDED: 3, Status.NUMERICAL_ERROR: 4}
+_RENAMED = {"maxiter": "max_passes", "disp": "verbose"}
+
+
+def linprog(
+    c: ArrayLike,
+    A_ub: Any = None,
+    b_ub: ArrayLike | None = None,
+    A_eq: Any = None,
+    b_eq: ArrayLike | None = None,
+    bounds: Any = (0, None),
+    method: str | type[PrimalDualMethod] = "auto",
+    callback: Callable[[OptimizeResult], object] | None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: ArrayLike | None = None,
+    integrality: ArrayLike | None = None,
+) -> OptimizeResult:
+    """Minimise c'x subject to A_ub x <= b_ub, A_eq x = b_eq and the bounds.
+
+    `options` takes the keywords of `pdcd.solve`, with a default `tol` of 1e-8, and SciPy's `disp`
+    and `maxiter`. Iterations are passes over the matrix.
+    """
+    from scipy.optimize import OptimizeResult
+
+    if integrality is not None and np.any(integrality):
+        raise ValueError("integrality must be 0: pdcd solves continuous programs")
+    c = as_vector("c", _flat("c", c))
+    (A_ub, b_ub), (A_eq, b_eq) = _rows("ub", A_ub, b_ub, len(c)), _rows("eq", A_eq, b_eq, len(c))
+    row_lower, row_upper = np.append(np.full(len(b_ub), -np.inf), b_eq), np.append(b_ub, b_eq)
+    A = scipy.sparse.vstack([A_ub, A_eq], format="csr")
+    lp = LinearProgram(c, A, row_lower, row_upper, *_bounds(bounds, len(c)))
+
+    def describe(x: Vector, passes: float) -> dict[str, Any]:
+        slack, con = np.split(row_upper - A @ x, [len(b_ub)])
+        return {"x": x, "fun": float(c @ x), "slack": slack, "con": con, "nit": round(passes)}
+
+    def show(progress: Progress) -> None:
+        assert callback is not None
+        running = {"status": 0, "success": False, "message": "", "phase": 2}
+        callback(OptimizeResult(describe(progress.x, progress.passes) | running))
+
+    keywords = {"tol": 1e-8} | {_RENAMED.get(k, k): v for k, v in (options or {}).items()}
+    result = solve(lp, method, x0=x0, callback=show if callback else None, **keywords)
+    if result.status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    assert isinstance(result.certificate, LPCertificate)
+    answer, cost = describe(result.x, result.passes), result.certificate.reduced_costs
+    parts: dict[str, tuple[Any, Any]] = {
+        "ineqlin": (answer["slack"], result.y[: len(b_ub)]),
+        "eqlin": (answer["con"], result.y[len(b_ub) :]),
+        "lower": (result.x - lp.lower, np.where(np.isfinite(lp.lower), cost.clip(0), 0.0)),
+        "upper": (lp.upper - result.x, np.where(np.isfinite(lp.upper), cost.clip(None, 0), 0.0)),
+    }
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        answer |= dict.fromkeys(("x", "fun", "slack", "con"))
+        parts = dict.fromkeys(parts, (None, None))
+    for key, (residual, marginals) in parts.items():
+        answer[key] = OptimizeResult({"residual": residual, "marginals": marginals})
+    status = _CODES.get(result.status, 1)
+    message = f"{result.method} ended as {result.status}, with an error of {result.error:.1e}."
+    return OptimizeResult(answer | {"status": status, "success": status == 0, "message": message})
+
+
+def _flat(name: str, value: Any) -> Vector:
+    """SciPy lets a vector be a row, a column or one number."""
+    return np.atleast_1d(as_floats(name, value).squeeze())
+
+
+def _rows(kind: str, A: Any, b: ArrayLike | None, width: int) -> tuple[Any, Vector]:
+    absent = A is None or (isinstance(A, list | tuple) and not A)
+    matrix = scipy.sparse.csr_array((0, width)) if absent else as_matrix(f"A_{kind}", A)
+    if matrix.shape[1] != width:
+        raise ValueError(f"A_{kind} must have {width} columns, as c has, not {matrix.shape[1]}")
+    sides = _flat(f"b_{kind}", [] if b is None else b)
+    return matrix, as_vector(f"b_{kind}", sides, matrix.shape[0], bound=kind == "ub")
+
+
+def _bounds(bounds: Any, size: int) -> Point:
+    if hasattr(bounds, "lb"):
+        bounds = np.transpose(np.broadcast_arrays(bounds.lb, bounds.ub))
+    pairs = as_floats("bounds", (0, None) if bounds is None else bounds)  # None becomes NaN
+    pairs = np.array([0, np.inf]) if pairs.size == 0 else pairs
+    if pairs.shape != (size, 2) and pairs.shape not in ((2,), (1, 2), (2, 1)):
+        raise ValueError(f"bounds must be one pair or {size} pairs, not of shape {pairs.shape}")
+    pairs = np.broadcast_to(pairs.reshape(-1, 2), (size, 2))
+    lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
+    return lower, upper

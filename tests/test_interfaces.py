@@ -1,0 +1,177 @@
+"""pdcd inside SciPy's, CVXPY's and scikit-learn's conventions, against those libraries."""
+
+import pickle
+
+import cvxpy as cp
+import highspy
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse
+from helpers import INF, highs, random_lp
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import load_diabetes, load_wine
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import ElasticNet, LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.preprocessing import scale
+from sklearn.utils.estimator_checks import check_estimator
+
+import pdcd
+from pdcd.interfaces.cvxpy import PDCD
+from pdcd.interfaces.sklearn import LinearClassifier, LinearRegressor, RobustClassifier
+from pdcd.io.mps import MpsWarning
+
+RNG = np.random.default_rng(0)
+A, E, C = RNG.normal(size=(8, 6)), RNG.normal(size=(2, 6)), RNG.normal(size=6)
+B, F = A @ np.full(6, 0.3) + RNG.random(8), E @ np.full(6, 0.3)
+WINE = scale(load_wine().data), load_wine().target
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [(0, None), None, (-1, 1), [(None, 0.5)] * 3 + [(0.1, INF)] * 3, scipy.optimize.Bounds(0, 0.6)],
+    ids=str,
+)
+def test_linprog_answers_as_scipy_does(bounds):
+    arguments = C, scipy.sparse.csr_array(A), B[:, None], E.tolist(), F
+    plain = (0, 0.6) if isinstance(bounds, scipy.optimize.Bounds) else bounds
+    ours, theirs = pdcd.linprog(*arguments, bounds), scipy.optimize.linprog(*arguments, plain)
+    for key in ("x", "fun", "slack", "con", "status", "success"):
+        assert_allclose(ours[key], theirs[key], atol=1e-6)
+    for part in ("ineqlin", "eqlin", "lower", "upper"):
+        for key in ("residual", "marginals"):
+            assert_allclose(ours[part][key], theirs[part][key], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ([1], [[1]], [-1]),
+        ([-1],),
+        ([1], None, None, None, None, (2, 1)),
+        ([1, 2], None, None, [[1, 1]], 3),
+    ],
+)
+def test_linprog_has_scipys_status_codes(arguments):
+    ours, theirs = pdcd.linprog(*arguments), scipy.optimize.linprog(*arguments)
+    assert (ours.status, ours.success, ours.x is None) == (
+        theirs.status,
+        theirs.success,
+        theirs.x is None,
+    )
+
+
+def test_linprog_takes_options_and_names_faults():
+    seen = []
+    stopped = pdcd.linprog(C, A, B, method="pdhg", options={"maxiter": 3}, callback=seen.append)
+    assert (stopped.status, stopped.success, seen[-1].slack.shape) == (1, False, (8,))
+    for keywords, cause in [
+        ({"A_ub": A, "b_ub": F}, "b_ub must be a vector of length 8"),
+        ({"A_eq": A.T, "b_eq": C}, "A_eq must have 6 columns"),
+        ({"bounds": [(0, 1)] * 5}, "bounds must be one pair or 6"),
+        ({"integrality": 1}, "integrality must be 0"),
+        ({"options": {"presolve": True}}, "no option 'presolve'"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            pdcd.linprog(C, **keywords)
+
+
+@pytest.mark.parametrize("sense", [cp.Minimize, cp.Maximize])
+def test_cvxpy_gets_clarabels_values_and_duals(sense):
+    x = cp.Variable(6, bounds=[-1, 2])
+    limits = [A @ x <= B, E @ x == F, cp.norm1(x) <= 3]
+    problem, answers = cp.Problem(sense(C @ x + 5), limits), []
+    for solver in (PDCD(tol=1e-9, method="pdhg"), cp.CLARABEL):
+        problem.solve(solver=solver)
+        answers.append(np.hstack([problem.value, x.value, *(limit.dual_value for limit in limits)]))
+    assert_allclose(*answers, atol=1e-5)
+
+
+def test_cvxpy_gets_statuses_options_and_warm_starts():
+    x, b = cp.Variable(6, nonneg=True), cp.Parameter(8, value=B)
+    problem, solver, passes = cp.Problem(cp.Minimize(C @ x), [A @ x <= b, x <= 1]), PDCD(), []
+    for warm_start in (True, True, False):
+        problem.solve(solver=solver, warm_start=warm_start, tol=1e-8)
+        passes.append(problem.solver_stats.num_iters)
+    assert (problem.status, passes[1], passes[2]) == ("optimal", 0, passes[0])
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver=solver, warm_start=False, max_passes=2)
+    assert problem.status == "user_limit"
+    for limits, status in (([x <= -1], "infeasible"), ([], "unbounded")):
+        problem = cp.Problem(cp.Maximize(cp.sum(x)), limits)
+        problem.solve(solver=PDCD())
+        assert problem.status == status
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.norm(x - C))).solve(solver=PDCD())
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "estimator", [LinearClassifier(), LinearRegressor(), RobustClassifier()], ids=repr
+)
+def test_an_estimator_passes_scikit_learns_checks(estimator):
+    results = check_estimator(estimator, on_fail=None)
+    assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
+
+
+def test_the_estimators_agree_with_scikit_learns():
+    X, y = WINE
+    ours = LinearClassifier(l2=1 / len(y), tol=1e-12).fit(scipy.sparse.csr_array(X), y)
+    theirs = OneVsRestClassifier(LogisticRegression(solver="newton-cholesky", tol=1e-12)).fit(X, y)
+    assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-5)
+    X, y = load_diabetes(return_X_y=True)
+    ours = LinearRegressor(l1=0.005, l2=0.005, tol=1e-12).fit(X, y)
+    assert_allclose(ours.predict(X), ElasticNet(0.01, tol=1e-12).fit(X, y).predict(X), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"norm": "l2"}, {"ambiguity": "cvar"}, {"ambiguity": "kl", "l2": 0.1}], ids=str
+)
+def test_a_robust_intercept_is_free(keywords):
+    X, y = WINE[0][:, :2], WINE[1] == 0
+    near, far = (RobustClassifier(tol=1e-7, **keywords).fit(X + shift, y) for shift in (0, 3))
+    assert_allclose(near.decision_function(X), far.decision_function(X + 3), atol=5e-3)
+    assert near.score(X, y) > 0.8
+
+
+def test_a_grid_search_runs_in_parallel_and_pickles():
+    search = GridSearchCV(RobustClassifier(kappa=1.0), {"rho": [0.01, 0.1]}, cv=2, n_jobs=2)
+    assert pickle.loads(pickle.dumps(search.fit(*WINE))).score(*WINE) > 0.95
+
+
+def test_an_estimator_warns_when_it_stops_short_and_refuses_idle_parameters():
+    with pytest.warns(ConvergenceWarning, match="pass_limit"):
+        LinearClassifier("hinge", max_passes=1).fit(*WINE)
+    with pytest.raises(ValueError, match="kappa has no effect"):
+        RobustClassifier("cvar", kappa=1.0).fit(*WINE)
+    with pytest.raises(ValueError, match="loss must be 'absolute' or 'squared'"):
+        LinearRegressor("hinge").fit(*WINE)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_highs_and_pdcd_read_back_what_write_mps_wrote(tmp_path, seed):
+    lp = random_lp(seed, 30, 30, maximize=seed % 2 == 1)._derive(offset=2.5)
+    lp = pdcd.models.l1_svm(*WINE) if seed == 0 else lp
+    path = tmp_path / ("lp.mps.gz" if seed == 2 else "lp.mps")
+    pdcd.write_mps(path, lp)
+    solver, again = highspy.Highs(), pdcd.read_mps(path)
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("threads", 1)  # every HiGHS in a process must agree on this
+    assert solver.readModel(str(path)) == highspy.HighsStatus.kOk
+    solver.run()
+    assert solver.getObjectiveValue() == pytest.approx(lp.c @ highs(lp).x + lp.offset)
+    assert (again.row_names, again.column_names) == (lp.row_names, lp.column_names)
+    assert_array_equal(again.A.toarray(), lp.A.toarray())
+    for name in ("c", "row_lower", "row_upper", "lower", "upper", "offset", "maximize"):
+        assert_allclose(getattr(again, name), getattr(lp, name), rtol=1e-15)
+
+
+def test_write_mps_handles_awkward_names_and_bounds(tmp_path):
+    names = {"row_names": ["objective"], "column_names": ["a b", "c"]}
+    lp = pdcd.LinearProgram([1, 0], [[1, 0]], -1e19, 1, [0, -INF], [-1, -2], **names)
+    with pytest.warns(MpsWarning, match="'a b'"):
+        pdcd.write_mps(tmp_path / "lp.mps", lp)
+    again = pdcd.read_mps(tmp_path / "lp.mps")
+    assert (*again.row_names, *again.row_upper, *again.lower) == ("objective", 1, 0, -INF)
