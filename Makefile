@@ -11,7 +11,7 @@ demo: $(VENV)/built
 	$(BIN)/pdcd run configs/quickstart.yaml
 
 test: lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/built $(VENV)/dev
 	$(BIN)/ruff check .

@@ -39,6 +39,7 @@ extensions.append(Extension(SHARED, ["pdcd/_cython_runtime.c"], extra_compile_ar
 setup(
     ext_modules=cythonize(
         extensions,
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # elsewhere it cannot fork
         build_dir="build/cython",
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED,

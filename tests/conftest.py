@@ -11,3 +11,8 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public test data is absent; set PDCD_DATA")
     return DATA
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the builds, which take longest, so that parallel workers finish together."""
+    items.sort(key=lambda item: item.path.name != "test_install.py")

@@ -10,7 +10,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -97,9 +97,8 @@ def _clarabel(risk: Risk, tol: float) -> tuple[np.ndarray, float]:
 def attempts(solver: str, risk: Risk, optimum: float, limit: float) -> Iterator[float | None]:
     """Yield None after each run that falls short, and then the seconds of one that does not."""
     warnings.simplefilter("ignore")
-    fit(
-        solver, Risk(risk.X[::20], risk.y[::20], risk.loss, risk.l1, risk.l2), 0.1
-    )  # loads, compiles
+    few = slice(None, None, len(risk.y) // 50)
+    fit(solver, replace(risk, X=risk.X[few], y=risk.y[few], l2=risk.l2 * 100), 1e-5)  # compiles
     for tol in TOLERANCES[4:] if solver == "clarabel" else TOLERANCES:
         yield None
         w, seconds = fit(solver, risk, tol)
