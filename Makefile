@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 CYTHON := $(shell find pdcd -name '*.pyx' -o -name '[!_]*.pxd')
 SUITE ?= learning
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test sanitize lint benchmark clean
 
 demo: $(VENV)/built
 	$(BIN)/pdcd run configs/quickstart.yaml
@@ -18,6 +18,17 @@ lint: $(VENV)/built $(VENV)/dev
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
+
+# Builds a copy, so that the checkout keeps its fast kernels. The sanitizer cannot start under a
+# memory cap, and the tests of installing build kernels of their own.
+sanitize: $(VENV)/built $(VENV)/dev
+	rm -rf build/checked && mkdir -p build/checked
+	git ls-files | tar -cf - -T - | tar -xf - -C build/checked
+	cd build/checked && PDCD_CHECKED=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
+	cd build/checked && PYTHONPATH=$$PWD PDCD_DATA=$${PDCD_DATA:-$(abspath ../shared/data)} \
+		LD_PRELOAD="$$(cc -print-file-name=libasan.so) $$(cc -print-file-name=libstdc++.so.6)" \
+		ASAN_OPTIONS=detect_leaks=0 $(abspath $(BIN))/python -m pytest -n auto \
+		--ignore tests/test_install.py -k "not memory_cap"
 
 benchmark: $(VENV)/built
 	@$(call requirements,toml["project"]["optional-dependencies"]["bench"]) \

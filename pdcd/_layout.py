@@ -63,9 +63,9 @@ def check_layout(plugin: type) -> None:
     packages = {base.__module__.partition(".")[0] for base in plugin.__mro__} - {"pdcd", "builtins"}
     for name, module in list(sys.modules.items()) if packages else []:
         file = getattr(module, "__file__", None) if name.partition(".")[0] in packages else None
-        if file and file.endswith(tuple(EXTENSION_SUFFIXES)):
-            if _stamp_of(file) not in (None, BUILT_LAYOUT):
-                raise ValueError(f"{name} cannot be used: {REBUILD}")
+        compiled = file and file.endswith(tuple(EXTENSION_SUFFIXES))
+        if compiled and _stamp_of(file) not in (None, BUILT_LAYOUT):
+            raise ValueError(f"{name} cannot be used: {REBUILD}")
 
 
 @functools.cache

@@ -97,9 +97,11 @@ class Monitor:
             return Status.INTERRUPTED
         if self.entries_left <= 0:
             return Status.PASS_LIMIT
-        if self._time_limit < math.inf and self.seconds >= self._time_limit:
-            return Status.TIME_LIMIT
-        return None
+        return Status.TIME_LIMIT if self.out_of_time() else None
+
+    def out_of_time(self) -> bool:
+        """Say whether the time limit is reached."""
+        return self._time_limit < math.inf and self.seconds >= self._time_limit
 
     def record(self, point: Certificate, *, restart: bool = False) -> None:
         """Add a certified point to the history, and show it to the callbacks."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from pdcd._monitor import Monitor, pass_size
 from pdcd.method import PrimalDualMethod
+from pdcd.oracles.deadline import OutOfTime, checkpoint, watching
 from pdcd.oracles.sampling import Random
 from pdcd.problems.base import Certificate, Problem
 from pdcd.result import Status
@@ -122,7 +123,10 @@ class Run:
         # A diverging run overflows. Its certificate says so, and no warning need.
         with np.errstate(all="ignore"):
             try:
-                status = self._iterate()
+                with watching(self.monitor.out_of_time):
+                    status = self._iterate()
+            except OutOfTime:
+                status = Status.TIME_LIMIT
             except KeyboardInterrupt:
                 status = Status.INTERRUPTED
             if not status.definite:
@@ -144,10 +148,12 @@ class Run:
 
     def _begin(self, view: View[Any]) -> None:
         previous, self._cycle = self._cycle, None  # so that Ctrl-C never meets a half-made cycle
+        checkpoint()
         same = previous and previous.view.problem is view.problem
         method = previous.method if previous and same else self.job.instance(view.problem)
         if previous and not same:
             method.inherit(previous.method)
+        checkpoint()
         self._cycle = Cycle(view, method, self.job.settings, previous)
 
     def _advance(self, cycle: Cycle) -> Status | None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pdcd._arrays import as_rows, as_vector
 from pdcd._types import Vector
 from pdcd.options import check_integer
+from pdcd.oracles.deadline import checkpoint
 from pdcd.oracles.loss import Loss
 from pdcd.oracles.norms import row_squares
 from pdcd.oracles.prox import ElasticNet
@@ -109,11 +110,15 @@ def _cyclic(A: SparseRows, block_size: int) -> float:
 def _largest_eigenvalue(times: Callable[[Vector], Vector], size: int) -> float:
     from scipy.sparse.linalg import LinearOperator, eigsh
 
+    def patient(v: Vector) -> Vector:
+        checkpoint()
+        return times(v)
+
     start = np.random.default_rng(0).uniform(0.5, 1, size)
     image = times(start)
     if size <= 1 or not image.any():
         return float(np.sum(image / start))
-    operator = LinearOperator((size, size), matvec=times, dtype=np.float64)
+    operator = LinearOperator((size, size), matvec=patient, dtype=np.float64)
     return float(eigsh(operator, 1, v0=start, tol=1e-9, return_eigenvectors=False)[0])
 
 

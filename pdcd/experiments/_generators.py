@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from pdcd._size import check_size
 from pdcd._types import Vector
-from pdcd.models._size import check_size
 from pdcd.options import check_integer, check_number
 from pdcd.problems.base import Problem
 from pdcd.problems.bilinear import BilinearProblem

@@ -95,7 +95,8 @@ def _table(titles: list[str], rows: list[list[Any]]) -> str:
     kinds = ["" if isinstance(value, str) else ' class="number"' for value in rows[0]]
     head = "".join(f"<th{k}><button>{t}</button></th>" for k, t in zip(kinds, titles, strict=True))
     body = "\n".join(f"<tr>{''.join(map(cell, titles, row))}</tr>" for row in rows)
-    return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="wide">{table}</div>'
 
 
 def _image(experiment: Experiment, figure: Any, name: str) -> str:

@@ -1,4 +1,4 @@
-"""An experiment's folder: a manifest, two files for each run, and a summary. None holds a pickle."""
+"""An experiment's folder: a manifest, two files for each run, and a summary. No pickles."""
 
 from __future__ import annotations
 

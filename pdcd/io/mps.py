@@ -29,6 +29,10 @@ _UNSUPPORTED = {
 }
 KEYWORDS = {*_SECTIONS, *_ALIASES, *_UNSUPPORTED, "MARKER"}
 _LP_FORMAT = {"MINIMIZE", "MAXIMIZE", "MINIMISE", "MAXIMISE", "MIN", "MAX", "MIN:", "MAX:"}
+_LP_ADVICE = (
+    "this looks like the LP format; convert it to MPS, for instance with highspy: "
+    "h = highspy.Highs(); h.readModel('model.lp'); h.writeModel('model.mps')"
+)
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 _SHORTEST = {"ROWS": 2, "COLUMNS": 3, "RHS": 2, "RANGES": 2, "BOUNDS": 2}
@@ -56,7 +60,8 @@ def read_mps(path: FilePath, *, format: str = "auto") -> LinearProgram | General
             lp = model.build()
         except FileFormatError as fault:
             faults.append(fault)
-            if not os.path.isfile(path):  # a pipe cannot be read again
+            # A fault of the whole file is one in any format, and a pipe cannot be read again.
+            if fault.line is None or not os.path.isfile(path):
                 break
         else:
             for line, note in model.notes.values():
@@ -115,7 +120,7 @@ def _header(model: MpsModel, fields: list[str], section: str) -> str | None:
     if word in _SECTIONS and (len(fields) == 1 or word in _WITH_ARGUMENT):
         return word
     if not section and (word in _LP_FORMAT or word.startswith("\\")):
-        raise model.fault("this looks like the LP format; convert it to MPS")
+        raise model.fault(_LP_ADVICE)
     if len(fields) == 1 and section in _SHORTEST:
         raise model.fault(f"{quote(fields[0])} is neither a section nor a whole line of {section}")
     return None

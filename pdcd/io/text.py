@@ -16,6 +16,8 @@ from typing import Any
 FilePath = str | os.PathLike[str]
 
 MAX_LINE = 2**28  # characters: a dense row of ten million features fits
+# A file may unpack to this size, plus this many times its own. Real ones reach about 50 times.
+FREE_CHARACTERS, MAX_RATIO = 2**23, 400
 _BLOCK = 2**20
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -64,12 +66,18 @@ def read_lines(path: FilePath) -> Iterator[str]:
     """Yield a file's lines without their ends. Compression is told from content, not from name."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the name of a file, not a {type(path).__name__}")
-    count, pieces = 0, [""]
+    count, size, pieces = 0, 0, [""]
     with ExitStack() as stack:
         file = stack.enter_context(open(path, "rb"))
         try:
             text = stack.enter_context(_decoded(file))
             while block := text.read(_BLOCK):
+                size += len(block)
+                if file.seekable() and size > FREE_CHARACTERS + MAX_RATIO * file.tell():
+                    reason = (
+                        f"it unpacks to over {MAX_RATIO} times its size; unpack it if you trust it"
+                    )
+                    raise FileFormatError(path, None, reason)
                 if "\0" in block:
                     line = count + block.count("\n", 0, block.index("\0")) + 1
                     raise FileFormatError(path, line, "this is not text, nor gz, bz2 or xz")

@@ -9,6 +9,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from pdcd._arrays import as_classes, as_matrix, as_vector, assemble
+from pdcd._size import check_size
 from pdcd._types import Vector
 from pdcd.options import check_flag
 from pdcd.problems.base import Problem
@@ -70,6 +71,7 @@ def signed_features(
 ) -> tuple[scipy.sparse.csr_array, NDArray[Any]]:
     """Return Z, whose rows are label times features with labels -1 and 1, and the two classes."""
     Z = as_matrix("X", X)
+    check_size("the model", *Z.shape, Z.nnz)
     if check_flag("intercept", intercept):
         Z = assemble([[Z, np.ones((Z.shape[0], 1))]])
     classes, second = as_classes("y", y, Z.shape[0])

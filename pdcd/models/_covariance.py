@@ -9,8 +9,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from pdcd._arrays import as_matrix, as_vector, assemble
+from pdcd._size import check_size
 from pdcd._types import Vector
-from pdcd.models._size import check_size
 from pdcd.options import check_flag, check_integer, check_number
 from pdcd.problems.factored import FactoredLP
 

@@ -10,9 +10,9 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from pdcd._arrays import as_classes, as_matrix, as_vector, assemble
+from pdcd._size import check_size
 from pdcd._types import Indices, Vector
 from pdcd.models._classifier import ClassifierLP, by_block, signed_features
-from pdcd.models._size import check_size
 from pdcd.options import check_number
 
 

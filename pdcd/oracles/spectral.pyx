@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from pdcd.oracles.deadline import checkpoint
+
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, sqrt
 
@@ -69,6 +71,7 @@ cdef class _Lanczos:
         for k in range(min(size, <Py_ssize_t>MAX_STEPS)):
             PyErr_CheckSignals()
             if size >= LARGE_BLOCK:
+                checkpoint()
                 with nogil:
                     self.step(first, size, k)
             else:

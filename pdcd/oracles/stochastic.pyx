@@ -6,6 +6,7 @@ Linear Programming Using Variance Reduction and Restarts (2021), section 4.1.
 
 import numpy as np
 
+from pdcd.oracles.deadline import checkpoint
 from pdcd.oracles.norms import column_squares, row_squares
 from pdcd.oracles.spectral import spectral_norm
 
@@ -127,6 +128,7 @@ cdef class LineOracle(PairOracle):
         self.per_row = per_row = _reciprocals("row_weights", row_weights, by_row)
         self.per_column = per_column = _reciprocals("column_weights", column_weights, by_column)
         self.first, self.second = Alias(row_weights), Alias(column_weights)
+        checkpoint()
         self.columns = A.transpose()
         super().__init__(A, _constant(by_row * per_row, by_column * per_column))
 
@@ -144,14 +146,18 @@ cdef class EntryOracle(PairOracle):
         rows, squares, same = _entry_rows(A), A.values**2, second_weights is first_weights
         per_first = _reciprocals("first_weights", first_weights, squares)
         per_second = _reciprocals("second_weights", second_weights, squares)
+        checkpoint()
         self.first = Alias(first_weights)
+        checkpoint()
         self.second = self.first if same else Alias(second_weights)
+        checkpoint()
         self.tables = [
             np.rec.fromarrays([rows, A.indices, A.values * per], dtype=_ENTRY)
             for per in ([per_first] if same else [per_first, per_second])
         ]
         cdef const Entry[::1] for_x = self.tables[0], for_y = self.tables[0 if same else 1]
         self.for_x, self.for_y = &for_x[0], &for_y[0]
+        checkpoint()
         by_row = np.bincount(rows, squares * per_first)
         super().__init__(A, _constant(by_row, np.bincount(A.indices, squares * per_second)))
 
@@ -211,6 +217,7 @@ def _line_squares(SparseRows A):
 
 def _reciprocals(name, weights, squares):
     """Return 1 / probability for what is drawn. `squares` are the sizes of what may be."""
+    checkpoint()
     weights = np.asarray(weights, dtype=np.float64)
     if weights.shape != squares.shape:
         raise ValueError(f"{name} must have {len(squares)} entries")

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdcd._arrays import as_classes, as_matrix, as_sample_weights, as_vector, assemble
 from pdcd._layout import check_layout
+from pdcd._size import check_size
 from pdcd._types import Vector
 from pdcd.options import check_choice, check_flag, check_number
 from pdcd.oracles.dense import multiply, multiply_transposed
@@ -72,6 +73,7 @@ class ERM(Composite):
         self._intercept = check_flag("intercept", intercept)
         matrix = as_matrix("X", X)
         n, d = matrix.shape
+        check_size("the risk", n, d, matrix.nnz)
         if n == 0:
             raise ValueError("X must have at least one row")
         weight = as_sample_weights(sample_weight, n)

@@ -22,7 +22,7 @@ from pdcd.problems._terms import as_blocks, checked_terms
 from pdcd.problems.base import relative_gap
 from pdcd.problems.composite import Composite, CompositeCertificate, step_from, step_length
 from pdcd.problems.lp import LinearProgram, largest_finite
-from pdcd.problems.rays import without_objective
+from pdcd.problems.rays import recession_cone, without_objective
 
 PROJECTING = 1e-14  # times the certificate's step: a prox this short only enters the domain
 
@@ -137,11 +137,9 @@ class GeneralizedLP(Composite):
         lp, plain = self._lp, self._regulariser.plain_table
         if not self._regulariser.separable:
             return [without_objective(lp)]
-        sides = {side: getattr(lp, side) for side in ("row_lower", "row_upper", "lower", "upper")}
-        cone = {side: np.where(np.isinf(bound), bound, 0.0) for side, bound in sides.items()}
-        for side in ("lower", "upper"):
-            cone[side][plain["l1"] + plain["l2"] > 0] = 0.0
-        return [without_objective(lp), lp._derive(**cone)]
+        penalised = plain["l1"] + plain["l2"] > 0
+        still = {side: np.where(penalised, 0.0, plain[side]) for side in ("lower", "upper")}
+        return [without_objective(lp), recession_cone(lp._derive(**still))]
 
     @cached_property
     def _row_size(self) -> float:

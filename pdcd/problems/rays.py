@@ -126,8 +126,7 @@ class PrimalRays(Rays):
 
     @cached_property
     def _cone(self) -> LinearProgram:
-        sides = {s: getattr(self.lp, s) for s in ("row_lower", "row_upper", "lower", "upper")}
-        return self.lp._derive(**{s: np.where(np.isfinite(b), 0.0, b) for s, b in sides.items()})
+        return recession_cone(self.lp)
 
     def _measure(self, direction: Vector) -> _Candidate:
         point = self._cone.certify(direction, np.zeros(self.lp.shape[0]))
@@ -137,6 +136,12 @@ class PrimalRays(Rays):
 
     def _terms_and_doubt(self, ray: Vector) -> tuple[Vector, float]:
         return self._absolute().matvec(np.abs(ray)), CANCELLATION * norm(ray * self.lp.c)
+
+
+def recession_cone(lp: LinearProgram) -> LinearProgram:
+    """Return the program whose points are this one's directions."""
+    sides = {side: getattr(lp, side) for side in ("row_lower", "row_upper", "lower", "upper")}
+    return lp._derive(**{side: np.where(np.isfinite(b), 0.0, b) for side, b in sides.items()})
 
 
 def without_objective(lp: LinearProgram) -> LinearProgram:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from pdcd.oracles.deadline import checkpoint
+
 from libc.math cimport sqrt
 
 from pdcd.oracles.sparse cimport Row, SparseRows, adopt, require_length, row_of
@@ -21,6 +23,7 @@ def extract(
 
     The scales given are for the whole of A. With `row_scale` None, rows get unit length.
     """
+    checkpoint()
     require_length(column_scale, A.n_columns, "column_scale")
     cdef bint unit_rows = row_scale is None
     if not unit_rows:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pdcd._types import Vector
+from pdcd.oracles.deadline import checkpoint
 from pdcd.oracles.norms import absolute_norms
 from pdcd.oracles.sparse import SparseRows
 
@@ -16,6 +17,7 @@ def equilibrate(A: SparseRows, ruiz_passes: int, pock_chambolle: bool) -> tuple[
     row_scale, column_scale = np.ones(A.n_rows), np.ones(A.n_columns)
 
     def balance(largest: bool) -> float:
+        checkpoint()
         norms = absolute_norms(A, row_scale, column_scale, largest=largest)
         distance = 0.0
         for scale, sizes in zip((row_scale, column_scale), norms, strict=True):

@@ -1,0 +1,29 @@
+"""Lets long set-up work end when the solve's time is up, without knowing of any clock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_expired: ContextVar[Callable[[], bool]] = ContextVar("expired", default=lambda: False)
+
+
+class OutOfTime(BaseException):
+    """Unwinds to the driver. Like KeyboardInterrupt, it passes any `except Exception`."""
+
+
+def checkpoint() -> None:
+    """Raise OutOfTime if the solve on this thread has reached its time limit."""
+    if _expired.get()():
+        raise OutOfTime
+
+
+@contextmanager
+def watching(expired: Callable[[], bool]) -> Iterator[None]:
+    """Make `checkpoint` ask this function."""
+    token = _expired.set(expired)
+    try:
+        yield
+    finally:
+        _expired.reset(token)
