@@ -55,9 +55,9 @@ def find(method: object) -> tuple[str, type[PrimalDualMethod]]:
     """Return the name and the checked class of a method that is given by either."""
     if isinstance(method, str):
         found = load(method)
-        used, *hidden = _entry_points().get(method) or [None]
-        if used and hidden and _owner(used) != _DISTRIBUTION:
-            warnings.warn(f"{_label(hidden[0])} is hidden by {_label(used)}", PluginWarning, 4)
+        claims = _entry_points().get(method, [])
+        if len(claims) > 1 and _owner(claims[0]) != _DISTRIBUTION:
+            warnings.warn(_hidden(claims[1], claims[0]), PluginWarning, stacklevel=4)
         return method, found
     try:
         checked = _checked(method)
@@ -70,7 +70,7 @@ def load_all() -> tuple[dict[str, type[PrimalDualMethod]], list[str]]:
     """Return the methods that load, and a sentence on each entry point that is not used."""
     found, faults = {}, []
     for name, (used, *hidden) in sorted(_entry_points().items()):
-        faults += [f"{_label(other)} is hidden by {_label(used)}" for other in hidden]
+        faults += [_hidden(other, used) for other in hidden]
         try:
             found[name] = load(name)
         except PluginError as error:
@@ -121,6 +121,10 @@ def _entry_points() -> dict[str, list[EntryPoint]]:
 
 def _owner(point: EntryPoint) -> str | None:
     return point.dist.name if point.dist else None
+
+
+def _hidden(point: EntryPoint, by: EntryPoint) -> str:
+    return f"{_label(point)} is hidden by {_label(by)}"
 
 
 def _label(point: EntryPoint) -> str:

@@ -93,8 +93,8 @@ def read_document(path: FilePath) -> tuple[Item, str]:
     except yaml.MarkedYAMLError as error:
         reason = " ".join(filter(None, (error.context, error.problem)))
         reason += "; YAML needs spaces, not tabs" * ("'\\t'" in reason)
-        line = error.problem_mark.line + 1 if error.problem_mark else None
-        raise FileFormatError(path, line, f"not valid YAML: {reason}") from None
+        place = error.problem_mark.line + 1 if error.problem_mark else None
+        raise FileFormatError(path, place, f"not valid YAML: {reason}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise FileFormatError(path, None, f"not valid YAML: {error}") from None
 

@@ -41,8 +41,6 @@ def linprog(
     `options` takes the keywords of `pdcd.solve`, with a default `tol` of 1e-8, and SciPy's `disp`
     and `maxiter`. Iterations are passes over the matrix.
     """
-    from scipy.optimize import OptimizeResult
-
     if integrality is not None and np.any(integrality):
         raise ValueError("integrality must be 0: pdcd solves continuous programs")
     c = as_vector("c", _flat("c", c))
@@ -58,9 +56,10 @@ def linprog(
     def show(progress: Progress) -> None:
         assert callback is not None
         running = {"status": 0, "success": False, "message": "", "phase": 2}
-        callback(OptimizeResult(describe(progress.x, progress.passes) | running))
+        callback(_result(describe(progress.x, progress.passes) | running))
 
-    keywords = {"tol": 1e-8} | {_RENAMED.get(k, k): v for k, v in (options or {}).items()}
+    keywords: dict[str, Any] = {"tol": 1e-8}
+    keywords |= {_RENAMED.get(k, k): v for k, v in (options or {}).items()}
     result = solve(lp, method, x0=x0, callback=show if callback else None, **keywords)
     if result.status is Status.INTERRUPTED:
         raise KeyboardInterrupt
@@ -76,10 +75,16 @@ def linprog(
         answer |= dict.fromkeys(("x", "fun", "slack", "con"))
         parts = dict.fromkeys(parts, (None, None))
     for key, (residual, marginals) in parts.items():
-        answer[key] = OptimizeResult({"residual": residual, "marginals": marginals})
+        answer[key] = _result({"residual": residual, "marginals": marginals})
     status = _CODES.get(result.status, 1)
     message = f"{result.method} ended as {result.status}, with an error of {result.error:.1e}."
-    return OptimizeResult(answer | {"status": status, "success": status == 0, "message": message})
+    return _result(answer | {"status": status, "success": status == 0, "message": message})
+
+
+def _result(fields: dict[str, Any]) -> OptimizeResult:
+    from scipy.optimize import OptimizeResult  # which `import pdcd` should not wait for
+
+    return OptimizeResult(**fields)
 
 
 def _flat(name: str, value: Any) -> Vector:
