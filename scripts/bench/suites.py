@@ -34,7 +34,7 @@ SUITES = {
     "large": Suite(1e-4, 30.0),
     "netlib-methods": Suite(1e-4, 10.0, EVERY_METHOD),
     "dense": Suite(1e-8, 30.0, EVERY_METHOD),
-    "multiclass": Suite(1e-3, 1200.0, ("alcd", "clvr", "pdlp", "ipm", "simplex")),
+    "multiclass": Suite(1e-3, 900.0, ("alcd", "clvr", "pdlp", "ipm", "simplex")),
 }
 
 # Data set: (labels above this are one class, rows to unit length, the SVM's lam).
