@@ -21,6 +21,8 @@ DIRECTIVES = {
 }
 # No -march=native, so that wheels stay portable; no -ffast-math, which breaks infinite bounds.
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+if "-O0" in os.environ.get("CFLAGS", "").split():  # for a quick build
+    FLAGS = FLAGS[1:]
 if CHECKED:
     FLAGS = ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"]
 

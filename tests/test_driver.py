@@ -162,7 +162,7 @@ def test_verbose_prints_plain_lines_to_a_pipe(capsys):
     ("arguments", "cause"),
     [
         ({"method": "clvrr"}, "did you mean 'clvr'"),
-        ({"method": None}, "method must be text"),
+        ({"method": None}, "method must be a name"),
         ({"tol": -1}, "tol must be at least 0"),
         ({"tol": np.nan}, "tol must be a finite number"),
         ({"time_limit": "3"}, "time_limit must be a finite number"),

@@ -22,7 +22,7 @@ OFFLINE = ("--no-deps", "--no-index", "--no-build-isolation")
 
 
 def call(*command, cwd, code=0, **environment):
-    environment = {**os.environ, "PYTHONPATH": "", **environment}
+    environment = {**os.environ, "PYTHONPATH": "", "CFLAGS": "-O0 -g0", **environment}
     done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert done.returncode == code, done.stdout + done.stderr
     return done.stdout + done.stderr
@@ -33,7 +33,8 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("install")
     litter = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "_stamp.pxd")
     shutil.copytree(ROOT, folder / "source", ignore=litter)
-    call(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", "source", cwd=folder)
+    build = ("-m", "build", "--no-isolation", "--outdir", "dist", "source")
+    call(sys.executable, *build, cwd=folder)
     (folder / "small.mps").write_text(SMALL_MPS)
     return folder
 

@@ -49,5 +49,5 @@ def test_a_plugin_can_bring_its_own_problem(monkeypatch):
 
 
 def test_a_method_says_why_it_cannot_take_a_problem():
-    with pytest.raises(ValueError, match="takes a LinearProgram, not a Equations; no installed"):
+    with pytest.raises(ValueError, match="GeneralizedLP, not a Equations; no installed"):
         pdcd.solve(Equations(), "clvr")
