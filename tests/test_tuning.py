@@ -101,7 +101,7 @@ def test_column_weights_settle_where_the_bound_is_least(monkeypatch):
 
 
 def test_the_run_falls_back_when_the_weights_go_wrong(monkeypatch):
-    rng, retreat, retreats = np.random.default_rng(0), lp_tuner.LPTuner.retreat, []
+    rng, retreat, retreats = np.random.default_rng(0), tuner.LearningTuner.retreat, []
 
     def wild(self, dx, dy, passes):
         return 10 ** rng.uniform(-150, 150, len(dx))
@@ -111,10 +111,10 @@ def test_the_run_falls_back_when_the_weights_go_wrong(monkeypatch):
         return retreat(self)
 
     monkeypatch.setattr(weights.ColumnWeights, "update", wild)
-    monkeypatch.setattr(lp_tuner.LPTuner, "retreat", counted)
+    monkeypatch.setattr(tuner.LearningTuner, "retreat", counted)
     bounded = random_lp(3, standard=True)
     result = pdcd.solve(bounded, tol=1e-8, max_passes=2e6)
-    assert (result.status, len(retreats)) == ("optimal", len(lp_tuner.SPREADS))
+    assert (result.status, len(retreats)) == ("optimal", len(tuner.SPREADS))
     assert result.objective == pytest.approx(bounded.c @ highs(bounded).x, abs=1e-6)
 
 
