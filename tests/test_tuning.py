@@ -9,7 +9,7 @@ import pdcd
 from pdcd import registry
 from pdcd.algorithms.clvr import CLVR
 from pdcd.oracles.spectral import spectral_norm
-from pdcd.tuning import weights
+from pdcd.tuning import tuner, weights
 from pdcd.tuning.scaling import equilibrate
 from pdcd.tuning.working_set import WorkingSet
 
