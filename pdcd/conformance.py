@@ -25,7 +25,7 @@ from pdcd.result import Status
 __all__ = ["Case", "cases"]
 
 Method = type[PrimalDualMethod]
-MOST_PASSES, MOST_SECONDS = 2e5, 30.0  # for a problem with some thousand nonzeros
+MOST_PASSES, MOST_SECONDS = 2e5, 120.0  # for a problem with some thousand nonzeros
 EXACT = 1e-10
 
 

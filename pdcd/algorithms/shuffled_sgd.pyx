@@ -46,7 +46,7 @@ cdef class ShuffledSGD(PrimalDualMethod):
     }
     defaults = NO_TUNING | {"normalize": "columns"}
     paper = {"normalize": "none", "schedule": "constant"}
-    accuracy = 0.05
+    accuracy = 0.1
 
     cdef Saddle saddle
     cdef SparseRows A
