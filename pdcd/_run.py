@@ -21,9 +21,8 @@ from pdcd.tuning.restarts import RULES, Never
 from pdcd.tuning.tuner import Tuner, View
 
 SLICE = 8_000_000  # entries between looks at the clock: some 20 ms
-CHECK_SHARE = (
-    0.02  # a view sets the passes between checks, but they thin out to this share of a run
-)
+# A view sets the passes between checks, but they thin out to this share of a run.
+CHECK_SHARE = 0.02
 # On a huge view they come sooner, since the first restarts shrink the working set.
 LATEST_ENTRIES, FEWEST_PASSES = 1.5e8, 2
 CERTIFY_PASSES = 16  # over the whole problem, between routine certificates

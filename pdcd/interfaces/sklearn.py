@@ -25,6 +25,7 @@ from pdcd.models._catalog import parameters
 from pdcd.options import check_choice
 from pdcd.oracles.loss import LOSSES
 from pdcd.problems.erm import ERM
+from pdcd.problems.linear_model import labels_of
 from pdcd.result import Status
 
 __all__ = ["LinearClassifier", "LinearRegressor", "RobustClassifier"]
@@ -94,8 +95,7 @@ class _Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
 
     def predict(self, X: Any) -> Any:
         """Return the labels with the highest scores."""
-        scores = self.decision_function(X)
-        return self.classes_[scores.argmax(1) if scores.ndim == 2 else (scores > 0) * 1]
+        return labels_of(self.decision_function(X), self.classes_)
 
     @available_if(lambda self: self.loss == "logistic")  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Any) -> Any:

@@ -18,7 +18,10 @@ def predict(
     if features.shape[1] != weights.shape[-1]:
         raise ValueError(f"X must have {weights.shape[-1]} columns, not {features.shape[1]}")
     scores: NDArray[Any] = features @ weights.T + intercept
-    if classes is None:
-        return scores
+    return scores if classes is None else labels_of(scores, classes)
+
+
+def labels_of(scores: NDArray[Any], classes: NDArray[Any]) -> NDArray[Any]:
+    """Return the class with each row's highest score. A single score is the second class's."""
     labels: NDArray[Any] = classes[scores.argmax(1) if scores.ndim == 2 else (scores > 0) * 1]
     return labels

@@ -75,7 +75,7 @@ class CompositeTuner(LearningTuner[CompositeCertificate]):
             row_scale = inverse_root(row_squares(A, scale**2))
         matrix, row_scale[rows] = extract(A, rows, columns, scale, None if unit_rows else row_scale)
         units = Units(self.problem.saddle(), scale, row_scale)
-        return CompositeView(self.problem, origin, units, (rows, columns), matrix, 1.0)
+        return CompositeView(self.problem, origin, units, (rows, columns), matrix)
 
     @staticmethod
     def _weighted(view: CompositeView, weight: float) -> CompositeView:

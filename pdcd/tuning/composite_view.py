@@ -69,9 +69,8 @@ class CompositeView(ScaledView):
         units: Units,
         kept: tuple[Indices, Indices],
         matrix: SparseRows,
-        primal_weight: float,
     ) -> None:
-        """`matrix` is the part kept, in these units."""
+        """`matrix` is the part kept, in these units. The tuner then sets the primal weight."""
         saddle, (rows, columns) = whole.saddle(), kept
         assert units.row_scale is not None
         self._rows, self._columns, self._sign = rows, columns, saddle.dual_sign
@@ -85,7 +84,7 @@ class CompositeView(ScaledView):
         if np.count_nonzero(x) < np.count_nonzero(origin.x):
             dual = dual.tilted(origin.activity[rows] * self._row_scale - multiply(matrix, x))
         primal = saddle.primal.part(columns, self._column_scale)
-        part = whole._part(Saddle(matrix, c, primal, dual, 1.0), primal_weight)
+        part = whole._part(Saddle(matrix, c, primal, dual, 1.0), 1.0)
         if not saddle.primal.separable:  # every check then costs several passes of proxes
             self.check_passes = View.check_passes
         super().__init__(part, (x, y * (not origin.slopes)), origin, units)
