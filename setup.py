@@ -4,10 +4,13 @@ import os
 import re
 import runpy
 import sys
+import tempfile
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError
 
 CHECKED = bool(os.environ.get("PDCD_CHECKED"))  # for `make sanitize`
 DIRECTIVES = {
@@ -26,17 +29,45 @@ if "-O0" in os.environ.get("CFLAGS", "").split():  # for a quick build
 if CHECKED:
     FLAGS = ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"]
 
+
+
+class BuildWithOpenMP(build_ext):
+    """Adds OpenMP to the modules that have threads, unless the compiler or the user declines."""
+
+    def build_extensions(self) -> None:
+        windows = self.compiler.compiler_type == "msvc"
+        compiling, linking = (["/openmp"], []) if windows else (["-fopenmp"], ["-fopenmp"])
+        if os.environ.get("PDCD_OPENMP") != "0" and self.accepts(compiling, linking):
+            for extension in self.extensions:
+                if extension.name in THREADED:
+                    extension.extra_compile_args = [*extension.extra_compile_args, *compiling]
+                    extension.extra_link_args = linking
+        super().build_extensions()
+
+    def accepts(self, compiling: list[str], linking: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            probe = Path(folder, "probe.c")
+            probe.write_text("#include <omp.h>\nint main(void) { return omp_get_thread_num(); }\n")
+            try:
+                objects = self.compiler.compile([str(probe)], folder, extra_postargs=compiling)
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=linking)
+            except CCompilerError:
+                return False
+        return True
+
+
 runpy.run_path("pdcd/_layout.py")["write_stamp"]()
-sources = sorted(Path("pdcd").rglob("*.pyx"))
+sources = {".".join(file.with_suffix("").parts): file for file in Path("pdcd").rglob("*.pyx")}
+THREADED = {name for name, file in sources.items() if re.search(b"prange|omp_", file.read_bytes())}
 extensions = [
     Extension(
-        ".".join(source.with_suffix("").parts),
+        name,
         [source.as_posix()],
         include_dirs=["."],
         depends=[header.as_posix() for header in Path("pdcd").rglob("*.h")],
         extra_compile_args=FLAGS,
     )
-    for source in sources
+    for name, source in sorted(sources.items())
 ]
 # Cython's memoryview code, compiled once and not into every module.
 SHARED = "pdcd._cython_runtime"
@@ -56,5 +87,6 @@ if CHECKED:  # &view[0] is fine for an empty view, and the sanitizer sees any re
 
 setup(
     ext_modules=modules,
+    cmdclass={"build_ext": BuildWithOpenMP},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

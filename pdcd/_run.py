@@ -45,26 +45,42 @@ class Job:
         return self.method(problem, self.random, **options)
 
 
+@dataclass(frozen=True)
+class Past:
+    """What the cycles so far leave to the next."""
+
+    age: float = 0.0  # their passes over their views
+    moved: float = 0.0  # the distance that the last went, if its restart rule measures that
+    method: PrimalDualMethod | None = None  # the last's, if the next may have a use for it
+    problem: Problem | None = None  # on which that works
+
+
 class Cycle:
     """A method at work on one view, from one restart to the next."""
 
-    def __init__(
-        self,
-        view: View[Any],
-        method: PrimalDualMethod,
-        settings: Mapping[str, Any],
-        previous: Cycle | None,
-    ) -> None:
-        self.view, self.method, self.entries = view, method, 0
-        self.pass_size = pass_size(view.problem)
-        start, weight = view.problem.certify(*view.start), view.primal_weight
-        before, moved = (previous.age, previous.rule.moved) if previous else (0.0, 0.0)
-        limits = settings["restart_period"], view.sufficient_decay
+    def __init__(self, view: View[Any], job: Job, past: Past) -> None:
+        checkpoint()
+        same = past.problem is view.problem
+        method = past.method if past.method and same else job.instance(view.problem)
+        if past.method and not same:
+            method.inherit(past.method)
+        checkpoint()
+        self.view, self.method, self.entries, settings = view, method, 0, job.settings
+        self.pass_size, self._iterate = pass_size(view.problem), settings["iterate"]
+        self._every: float | None = settings["check_every"]
         self.rule: Never = RULES[settings["restart"]](
-            method, view.problem, start, weight, before, moved, *limits
+            method, view, past.age, past.moved, settings["restart_period"]
         )
-        view.first_error, self._iterate = start.error, settings["iterate"]
-        method.restart(start.x, start.y, weight)
+        method.restart(*view.projected_start(), view.primal_weight)
+
+    def end(self, reusable: bool) -> Past:
+        """Close the cycle. Unless its view's problem is `reusable`, free what memory it can."""
+        past = Past(self.age, self.rule.moved, self.method, self.view.problem)
+        if reusable or type(self.method).inherit is not PrimalDualMethod.inherit:
+            return past
+        self.view.release()
+        del self.method, self.rule
+        return Past(past.age, past.moved)
 
     @property
     def passes(self) -> float:
@@ -81,7 +97,7 @@ class Cycle:
         usual, most = self.view.check_passes
         least = min(usual, max(FEWEST_PASSES, LATEST_ENTRIES / self.pass_size))
         wanted = min(most, self.view.check_entries / self.pass_size)
-        spacing = max(least, wanted, CHECK_SHARE * self.age)
+        spacing = max(self._every or max(least, wanted), CHECK_SHARE * self.age)
         return min(self.passes + spacing, self.rule.deadline())
 
     def candidates(self) -> list[Certificate]:
@@ -139,21 +155,18 @@ class Run:
         if status:
             return status
         tuner = tuner_for(self.problem, self.job.settings)
-        self._begin(tuner.first(self.best))
+        self._begin(tuner.first(self.best), Past())
         while not status:
             assert self._cycle is not None
             status = self._advance(self._cycle) or self._check(self._cycle, tuner)
         return status
 
-    def _begin(self, view: View[Any]) -> None:
-        previous, self._cycle = self._cycle, None  # so that Ctrl-C never meets a half-made cycle
-        checkpoint()
-        same = previous and previous.view.problem is view.problem
-        method = previous.method if previous and same else self.job.instance(view.problem)
-        if previous and not same:
-            method.inherit(previous.method)
-        checkpoint()
-        self._cycle = Cycle(view, method, self.job.settings, previous)
+    def _end(self, cycle: Cycle, tuner: Tuner[Any]) -> Past:
+        self._cycle = None  # so that Ctrl-C never meets a half-made cycle
+        return cycle.end(reusable=not tuner.learns)
+
+    def _begin(self, view: View[Any], past: Past) -> None:
+        self._cycle = Cycle(view, self.job, past)
 
     def _advance(self, cycle: Cycle) -> Status | None:
         """Iterate up to the next check, in slices short enough for the limits and Ctrl-C."""
@@ -204,7 +217,8 @@ class Run:
         grown = lifted.error > GROWTH * self.best.error
         astray = grown and cycle.age > PATIENCE * self._progress_age
         if restart and not (astray and self._fall_back(cycle, tuner)):
-            self._begin(tuner.next(view, point, lifted, cycle.passes))
+            past = self._end(cycle, tuner)
+            self._begin(tuner.next(view, point, lifted, cycle.passes), past)
         return None
 
     def _certify(self, cycle: Cycle, point: Certificate) -> Certificate:
@@ -218,8 +232,8 @@ class Run:
         """Go back to the best point with a more cautious tuner, if there is one."""
         if not tuner.retreat():
             return False
-        self._progress_age = cycle.age
-        self._begin(tuner.first(self.best))
+        self._progress_age, past = cycle.age, self._end(cycle, tuner)
+        self._begin(tuner.first(self.best), past)
         return True
 
     def _salvage(self) -> None:

@@ -16,6 +16,7 @@ from pdcd.result import Status
 from pdcd.tuning.switches import settings_for
 
 FIRST_LOOK = 64  # passes; before that, and while the error falls, no ray is looked for
+LOOK_SPACING = 1.3  # the work grows by this factor between two looks
 SEARCH_SPACING = 1.5  # a search may double the work so far; the next waits for this much more
 SEARCH_TOL = 1e-14
 FEASIBLE = 1e-10  # the error of the point behind an unbounded status, whatever the user's tol
@@ -122,13 +123,16 @@ class _Hunter:
         }
         self._lp, self._job, self._monitor = lp, job, monitor
         self._previous, self._least_error = start, start.error
-        self._next_search = 0.0
+        self._next_look = self._next_search = 0.0
         self.ray: Vector | None = None
 
     def inspect(self, point: Certificate) -> Status | None:
         """Return the status that a ray proves. UNBOUNDED says nothing yet about feasibility."""
+        if self._monitor.passes < self._next_look:
+            return None
         previous, stalled = self._previous, point.error > self._least_error / 2
         self._previous, self._least_error = point, min(self._least_error, point.error)
+        self._next_look = LOOK_SPACING * self._monitor.passes
         if not stalled or self._monitor.passes < FIRST_LOOK:
             return None
         assert isinstance(point, LPCertificate)

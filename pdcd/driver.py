@@ -15,6 +15,7 @@ from pdcd._verdict import decide
 from pdcd.method import PrimalDualMethod
 from pdcd.options import check_integer, check_number
 from pdcd.oracles.sampling import Random
+from pdcd.oracles.threads import MOST_THREADS, threads_available, using
 from pdcd.problems.base import Problem
 from pdcd.problems.erm import ERM
 from pdcd.problems.game import MatrixGame
@@ -61,8 +62,8 @@ def solve(
     limits = _limit("time_limit", time_limit), _limit("max_passes", max_passes)
     spacing = math.inf if record_every is None else check_number("record_every", record_every)
     random = Random(check_integer("seed", seed, 0))
-    if check_integer("threads", threads, 1) != 1:
-        raise ValueError(f"threads must be 1, not {threads}: every method runs on one thread")
+    if check_integer("threads", threads, 1, MOST_THREADS) > 1 and not threads_available():
+        raise ValueError(f"threads must be 1, not {threads}: this pdcd was built without OpenMP")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {callback!r}")
     name, cls = choose(method, problem)
@@ -70,6 +71,7 @@ def solve(
     start = problem.start(x0, y0)
 
     with ExitStack() as stack:
+        stack.enter_context(using(threads))
         callbacks = [] if callback is None else [callback]
         if verbose:
             from pdcd._progress import display

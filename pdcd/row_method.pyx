@@ -8,8 +8,8 @@ from pdcd.method cimport require_start
 from pdcd.oracles.types cimport count_t
 
 SAMPLING = Option(
-    "shuffle", "a new permutation of the blocks each pass, or independent draws",
-    choices=("shuffle", "uniform"),
+    "tiled", "a new permutation of the blocks each pass, by tiles or not, or independent draws",
+    choices=("tiled", "shuffle", "uniform"),
 )
 BLOCK_SIZE = Option(1, "consecutive rows per block", maximum=2**31 - 1)
 
@@ -20,7 +20,8 @@ cdef class RowMethod(PrimalDualMethod):
     cdef drive(self, Saddle saddle, RowLoop loop, Random random, sampling):
         """A subclass calls this from `__init__`."""
         self.saddle, self.loop, self.random = saddle, loop, random
-        self.sampler = Sampler(loop.m, random, shuffle=sampling == "shuffle")
+        shuffle, tiled = sampling != "uniform", sampling == "tiled"
+        self.sampler = Sampler(loop.m, random, shuffle=shuffle, tiled=tiled)
         self.steps_per_entry = 1 / (2.0 * max(saddle.A.nnz, loop.n, 1) / loop.m + loop.overhead)
 
     def restart(self, x, y, primal_weight):

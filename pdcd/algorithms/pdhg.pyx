@@ -13,12 +13,275 @@ from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
 from pdcd.tuning.presets import CLVR_EXPERIMENTS, LEARNT_VIEWS
 
+cimport cython
+from cython.parallel cimport prange
 from libc.math cimport sqrt
 
 from pdcd.method cimport PrimalDualMethod, require_start
+from pdcd.oracles.dense cimport dense_dot
+from pdcd.oracles.norms cimport square
+from pdcd.oracles.prox cimport Interval, clip, support_prox
 from pdcd.oracles.saddle cimport Saddle
+from pdcd.oracles.slices cimport CHUNK, SlicedMatrix, Slices
 from pdcd.oracles.sparse cimport Row, add_row, dot, row_of, work_of
+from pdcd.oracles.spectral cimport sliced_norm
+from pdcd.oracles.threads cimport Stripes, collect, next_row, parts_for, span, stripes
 from pdcd.oracles.types cimport count_t
+
+
+cdef inline double halpern(double reflected, double anchor, count_t k) noexcept nogil:
+    """Return w_k, where `reflected` is 2 T(w) - w at the iterate before."""
+    cdef double pull = 1.0 / (k + 1)
+    return (1 - pull) * reflected + pull * anchor
+
+
+cdef class _Loop:
+    """Iterates on w = (x, y). One step of PDHG is the map T."""
+
+    cdef Saddle saddle
+    cdef int parts  # one for each thread
+    cdef double norm, tau, sigma
+    cdef count_t k  # steps taken
+
+    cdef start(self, x, y):
+        """Start from a point of the problem."""
+
+    cdef count_t step(self, count_t wanted) noexcept nogil:
+        """Return the entries read. If they reach `wanted`, T(w) must be at hand afterwards."""
+        return 0
+
+    cdef (double, double, double) moves(self) noexcept nogil:
+        """Return |dx|^2, dy'A dx and |dy|^2, where (dx, dy) = T(w) - w."""
+        return 0, 0, 0
+
+    cdef point(self, bint averaged):
+        """Return T(w), or its average."""
+
+
+@cython.final
+cdef class _Sweep(_Loop):
+    """Any problem, in one sweep over the rows if h allows."""
+
+    cdef const double[::1] c
+    # A state is (x, z, y) in one vector. z = A'y is linear in y, so it is mixed along with y.
+    cdef double[::1] w, Tw, anchor, total, extrapolated
+    cdef double[:, ::1] others  # what further threads add to z
+    cdef Py_ssize_t n, d
+    cdef bint halpern, averaged
+
+    def __init__(self, Saddle saddle, variant):
+        self.saddle, self.c, self.n, self.d = saddle, saddle.c, saddle.A.n_rows, saddle.A.n_columns
+        self.halpern, self.averaged = variant == "halpern", variant == "average"
+        self.norm, self.parts = spectral_norm(saddle.A), parts_for(saddle.A.nnz, self.d)
+        self.extrapolated, self.others = np.empty(self.d), np.empty((self.parts - 1, self.d))
+
+    cdef start(self, x, y):
+        x, y = self.saddle.enter(x, y)
+        state = np.concatenate([x, self.saddle.A.rmatvec(y), y])
+        self.anchor, self.w, self.Tw = state, state.copy(), state.copy()
+        self.total = np.zeros(len(state))
+
+    cdef count_t step(self, count_t wanted) noexcept nogil:
+        cdef double* x_new = &self.Tw[0]
+        cdef double* y_new = x_new + 2 * self.d
+        cdef bint separable = self.saddle.dual.separable
+        cdef count_t entries = 0
+        cdef Py_ssize_t i
+        cdef int part
+        for part in prange(self.parts, num_threads=self.parts):
+            self.descend(part)
+        self.saddle.primal.apply(x_new, self.tau)
+        for i in prange(self.d, num_threads=self.parts, schedule="static"):
+            self.extrapolated[i] = 2 * x_new[i] - self.w[i]
+        if not separable:
+            for i in prange(self.n, num_threads=self.parts, schedule="static"):
+                y_new[i] = self.ascended(i)
+            self.saddle.dual.apply(y_new, self.sigma)
+        for part in prange(self.parts, num_threads=self.parts):
+            entries += self.sweep(part, separable)
+        collect(x_new + self.d, self.others, 0, self.d)
+        return entries
+
+    cdef void descend(self, int part) noexcept nogil:
+        """Move w on from the last step, and take x's step up to its prox."""
+        cdef const double* x = &self.w[0]
+        cdef const double* c = &self.c[0]
+        cdef double* x_new = &self.Tw[0]
+        cdef Py_ssize_t first, stop, j, d = self.d
+        cdef double tau = self.tau
+        first, stop = span(self.n, part, self.parts)
+        self.move(2 * d + first, 2 * d + stop)
+        first, stop = span(d, part, self.parts)
+        self.move(first, stop)
+        self.move(d + first, d + stop)
+        for j in range(first, stop):
+            x_new[j] = x[j] - tau * (c[j] + x[d + j])
+
+    cdef void move(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+        cdef double* w = &self.w[0]
+        cdef double* total = &self.total[0]
+        cdef const double* Tw = &self.Tw[0]
+        cdef const double* anchor = &self.anchor[0]
+        cdef count_t k = self.k
+        cdef Py_ssize_t j
+        if self.halpern:
+            for j in range(first, stop):
+                w[j] = halpern(2 * Tw[j] - w[j], anchor[j], k)
+            return
+        for j in range(first, stop):
+            w[j] = Tw[j]
+        if self.averaged and k > 0:
+            for j in range(first, stop):
+                total[j] += Tw[j]
+
+    cdef inline double ascended(self, Py_ssize_t i) noexcept nogil:
+        """Return y_i's step up to its prox."""
+        cdef double Ax = dot(row_of(self.saddle.A, i), &self.extrapolated[0])
+        return self.w[2 * self.d + i] + self.sigma * Ax
+
+    cdef count_t sweep(self, int part, bint separable) noexcept nogil:
+        """Finish y's step, and add up the new z while each row is in the cache."""
+        cdef double* z_new = &self.others[part - 1, 0] if part else &self.Tw[0] + self.d
+        cdef double* y_new = &self.Tw[0] + 2 * self.d
+        cdef Stripes rows = stripes(self.n, part, self.parts)
+        cdef count_t entries = 0
+        cdef Py_ssize_t i, j
+        cdef Row row
+        for j in range(self.d):
+            z_new[j] = 0
+        while next_row(&rows):
+            i, row = rows.at, row_of(self.saddle.A, rows.at)
+            if separable:
+                y_new[i] = self.saddle.dual.at(i, self.ascended(i), self.sigma)
+            entries += work_of(row)
+            if y_new[i] != 0:
+                add_row(row, y_new[i], z_new)
+                entries += row.length
+        return entries
+
+    cdef (double, double, double) moves(self) noexcept nogil:
+        cdef double xx = 0, xy = 0, yy = 0, dx
+        cdef Py_ssize_t j
+        for j in range(self.d):
+            dx = self.Tw[j] - self.w[j]
+            xx += dx * dx
+            xy += dx * (self.Tw[self.d + j] - self.w[self.d + j])
+        for j in range(2 * self.d, 2 * self.d + self.n):
+            yy += (self.Tw[j] - self.w[j])**2
+        return xx, xy, yy
+
+    cdef point(self, bint averaged):
+        state = np.add(self.total, self.Tw) / self.k if averaged else np.asarray(self.Tw)
+        return self.saddle.leave(state[:self.d], state[2 * self.d:])
+
+
+cdef struct Side:  # x or y, in the order of the slices
+    double* lower
+    double* upper
+    double* anchor
+    double* read  # what the other side's product reads: 2 T(x) - x, or y
+    double* image  # under T
+    double* move  # from w to its image
+    double* other  # c, or room for A dx
+
+
+@cython.final
+cdef class _Sliced(_Loop):
+    """Halpern's iteration on an LP with short rows, where the vectors cost as much as the matrix.
+
+    Each chunk of a product is used while it is in the cache, and T(w) is stored only on demand.
+    """
+
+    cdef SlicedMatrix A
+    cdef double[:, ::1] x_table, y_table
+    cdef Side x, y
+
+    def __init__(self, Saddle saddle):
+        self.saddle, self.A = saddle, SlicedMatrix(saddle.A)
+        self.parts = parts_for(saddle.A.nnz, 0)
+        self.norm = sliced_norm(self.A, self.parts)
+        self.x_table = _lay_out(&self.x, self.A.columns, saddle.primal)
+        self.y_table = _lay_out(&self.y, self.A.rows, saddle.dual)
+        self.A.columns.arrange(saddle.c, self.x.other)
+
+    cdef start(self, x, y):
+        x, y = self.saddle.enter(x, y)
+        _begin(&self.x, self.A.columns, x)
+        _begin(&self.y, self.A.rows, y)
+
+    cdef count_t step(self, count_t wanted) noexcept nogil:
+        cdef count_t entries = 2 * self.saddle.A.nnz
+        cdef bint keep = max(entries, 1) >= wanted
+        cdef int part
+        if self.parts == 1:
+            self.primal_step(0, keep)
+            self.dual_step(0, keep)
+            return entries
+        for part in prange(self.parts, num_threads=self.parts):
+            self.primal_step(part, keep)
+        for part in prange(self.parts, num_threads=self.parts):
+            self.dual_step(part, keep)
+        return entries
+
+    cdef void primal_step(self, int part, bint keep) noexcept nogil:
+        cdef Py_ssize_t first = part * CHUNK, stop, j
+        cdef double z[CHUNK]
+        cdef double x, image, tau = self.tau
+        cdef count_t k = self.k
+        cdef Side side = self.x
+        while first < self.A.columns.size:
+            stop = min(first + CHUNK, self.A.columns.size)
+            self.A.columns.multiply(first, stop, self.y.read, z)
+            for j in range(first, stop):
+                x = halpern(side.read[j], side.anchor[j], k)
+                image = clip(x - tau * (side.other[j] + z[j - first]), side.lower[j], side.upper[j])
+                side.read[j] = 2 * image - x
+                if keep:
+                    side.image[j], side.move[j] = image, image - x
+            first += self.parts * CHUNK
+
+    cdef void dual_step(self, int part, bint keep) noexcept nogil:
+        cdef Py_ssize_t first = part * CHUNK, stop, i
+        cdef double Ax[CHUNK]
+        cdef double y, image, sigma = self.sigma
+        cdef count_t k = self.k
+        cdef Side side = self.y
+        while first < self.A.rows.size:
+            stop = min(first + CHUNK, self.A.rows.size)
+            self.A.rows.multiply(first, stop, self.x.read, Ax)
+            for i in range(first, stop):
+                y = side.read[i]
+                image = support_prox(y + sigma * Ax[i - first], sigma, side.lower[i], side.upper[i])
+                side.read[i] = halpern(2 * image - y, side.anchor[i], k + 1)
+                if keep:
+                    side.image[i], side.move[i] = image, image - y
+            first += self.parts * CHUNK
+
+    cdef (double, double, double) moves(self) noexcept nogil:
+        cdef double xy
+        self.A.rows.product(self.x.move, self.y.other, self.parts)
+        dense_dot(self.y.move, self.y.other, self.A.rows.size, &xy)
+        return square(self.x.move, self.A.columns.size), xy, square(self.y.move, self.A.rows.size)
+
+    cdef point(self, bint averaged):
+        x = self.A.columns.restore(self.x.image, 1)
+        return x, self.A.rows.restore(self.y.image, self.saddle.dual_sign)
+
+
+cdef _lay_out(Side* side, Slices slices, Interval bounds):
+    """Return the table that `side` now points into."""
+    cdef double[:, ::1] t = np.zeros((7, slices.size + 1))
+    side[0] = Side(&t[0, 0], &t[1, 0], &t[2, 0], &t[3, 0], &t[4, 0], &t[5, 0], &t[6, 0])
+    slices.arrange(bounds.lower, side.lower)
+    slices.arrange(bounds.upper, side.upper)
+    return t
+
+
+cdef _begin(Side* side, Slices slices, const double[::1] start):
+    cdef Py_ssize_t i
+    slices.arrange(start, side.anchor)
+    for i in range(slices.size):
+        side.read[i] = side.image[i] = side.anchor[i]
 
 
 cdef class PDHG(PrimalDualMethod):
@@ -31,123 +294,60 @@ cdef class PDHG(PrimalDualMethod):
             choices=("halpern", "average", "plain"),
         ),
         "step": Option(0.998, "sqrt(tau sigma) |A|; convergence needs less than 1"),
+        "sliced": Option(
+            False, "two sorted copies of an LP's matrix, which are faster on short rows",
+            needs={"variant": ("halpern",)},
+        ),
     }
     defaults = LEARNT_VIEWS | {"restart": "residual"}
     paper = CLVR_EXPERIMENTS | {"variant": "average"}
 
-    cdef Saddle saddle
-    cdef const double[::1] c
-    # A state is (x, z, y) in one vector. z = A'y is linear in y, so it is mixed along with y.
-    cdef double[::1] w, Tw, anchor, total, extrapolated
-    cdef Py_ssize_t n, d
-    cdef bint halpern, averaged
-    cdef double eta, tau, sigma, first_residual
-    cdef count_t k
+    cdef _Loop loop
+    cdef bint averaged
+    cdef double eta, first_residual
 
-    def __init__(self, problem, random, *, variant, step):
-        self.saddle = problem.saddle()
-        self.c, self.n, self.d = self.saddle.c, self.saddle.A.n_rows, self.saddle.A.n_columns
-        self.halpern, self.averaged = variant == "halpern", variant == "average"
-        self.eta = step / (spectral_norm(self.saddle.A) or 1.0)
-        self.extrapolated = np.empty(self.d)
+    @classmethod
+    def pinned(cls, problem):
+        return {} if isinstance(problem, LinearProgram) else {"sliced": (False,)}
+
+    def __init__(self, problem, random, *, variant, step, sliced=False):
+        self.loop = _Sliced(problem.saddle()) if sliced else _Sweep(problem.saddle(), variant)
+        self.eta, self.averaged = step / (self.loop.norm or 1.0), variant == "average"
 
     def restart(self, x, y, primal_weight):
-        x, y = self.saddle.enter(x, y)
-        state = np.concatenate([x, self.saddle.A.rmatvec(y), y])
-        self.anchor, self.w, self.Tw = state, state.copy(), state.copy()
-        self.total = np.zeros(len(state))
-        self.tau, self.sigma, self.k = self.eta / primal_weight, self.eta * primal_weight, 0
+        require_start(self.loop is not None)
+        self.loop.start(x, y)
+        self.loop.tau, self.loop.sigma = self.eta / primal_weight, self.eta * primal_weight
+        self.loop.k = 0
 
     def advance(self, count_t entries):
-        require_start(self.tau != 0)
+        require_start(self.started())
         cdef count_t read = 0
         with nogil:
             while read == 0 or read < entries:
-                if self.k > 0:
-                    self.move()
-                read += max(1, self.apply_T())
-                self.k += 1
-                if self.k == 1:
+                read += max(1, self.loop.step(entries - read if self.loop.k else 0))
+                self.loop.k += 1
+                if self.loop.k == 1:
                     self.first_residual = self.residual()
         return read
 
-    cdef count_t apply_T(self) noexcept nogil:
-        """Set Tw to one step from w, in one sweep if h allows. Return the entries read."""
-        cdef const double* x = &self.w[0]
-        cdef const double* z = x + self.d
-        cdef const double* y = z + self.d
-        cdef double* x_new = &self.Tw[0]
-        cdef double* z_new = x_new + self.d
-        cdef double* y_new = z_new + self.d
-        cdef double* x_bar = &self.extrapolated[0]
-        cdef const double* c = &self.c[0]
-        cdef double tau = self.tau, sigma = self.sigma
-        cdef bint separable = self.saddle.dual.separable
-        cdef count_t entries = 0
-        cdef Py_ssize_t i, j
-        cdef Row row
-        for j in range(self.d):
-            x_new[j] = x[j] - tau * (c[j] + z[j])
-        self.saddle.primal.apply(x_new, tau)
-        for j in range(self.d):
-            x_bar[j], z_new[j] = 2 * x_new[j] - x[j], 0
-        if not separable:
-            for i in range(self.n):
-                y_new[i] = y[i] + sigma * dot(row_of(self.saddle.A, i), x_bar)
-            self.saddle.dual.apply(y_new, sigma)
-        for i in range(self.n):
-            row = row_of(self.saddle.A, i)
-            if separable:
-                y_new[i] = self.saddle.dual.at(i, y[i] + sigma * dot(row, x_bar), sigma)
-            entries += work_of(row)
-            if y_new[i] != 0:
-                add_row(row, y_new[i], z_new)
-                entries += row.length
-        return entries
-
-    cdef void move(self) noexcept nogil:
-        """Set w to the next iterate."""
-        cdef double* w = &self.w[0]
-        cdef double* total = &self.total[0]
-        cdef const double* Tw = &self.Tw[0]
-        cdef const double* anchor = &self.anchor[0]
-        cdef double pull = 1.0 / (self.k + 1)
-        cdef Py_ssize_t j, size = self.w.shape[0]
-        if self.halpern:
-            for j in range(size):
-                w[j] = (1 - pull) * (2 * Tw[j] - w[j]) + pull * anchor[j]
-            return
-        for j in range(size):
-            w[j] = Tw[j]
-        if self.averaged:
-            for j in range(size):
-                total[j] += Tw[j]
-
     cdef double residual(self) noexcept nogil:
-        """Return |Tw - w| in the norm in which T is nonexpansive."""
-        cdef double square = 0, dx, dy
-        cdef Py_ssize_t j
-        for j in range(self.d):
-            dx = self.Tw[j] - self.w[j]
-            square += dx * (dx / self.tau - 2 * (self.Tw[self.d + j] - self.w[self.d + j]))
-        for j in range(2 * self.d, 2 * self.d + self.n):
-            dy = self.Tw[j] - self.w[j]
-            square += dy * dy / self.sigma
-        return sqrt(max(square, 0.0))
+        """Return |T(w) - w| in the norm in which T is nonexpansive."""
+        cdef double xx, xy, yy
+        xx, xy, yy = self.loop.moves()
+        return sqrt(max(xx / self.loop.tau - 2 * xy + yy / self.loop.sigma, 0.0))
 
     def last(self):
-        require_start(self.tau != 0)
-        return self.point(np.asarray(self.Tw))
+        require_start(self.started())
+        return self.loop.point(False)
 
     def average(self):
-        if not self.averaged:
-            return None
-        if self.k == 0:
-            return self.last()
-        return self.point(np.add(self.total, self.Tw) / self.k)
+        require_start(self.started())
+        return self.loop.point(self.loop.k > 0) if self.averaged else None
 
     def contraction(self):
-        return self.residual() / self.first_residual if self.k and self.first_residual else 1.0
+        moved = self.started() and self.loop.k and self.first_residual
+        return self.residual() / self.first_residual if moved else 1.0
 
-    cdef point(self, state):
-        return self.saddle.leave(state[:self.d], state[2 * self.d:])
+    cdef bint started(self):
+        return self.loop is not None and self.loop.tau != 0

@@ -8,7 +8,6 @@ import numpy as np
 
 from pdcd.constants import shuffling_bounds
 from pdcd.options import Option
-from pdcd.oracles.dense import multiply
 from pdcd.oracles.norms import row_squares
 from pdcd.problems.erm import ERM
 from pdcd.tuning.presets import NO_DUAL_STEP, NO_TUNING
@@ -158,7 +157,7 @@ cdef class ShuffledSGD(PrimalDualMethod):
             self.eta = 1 / (sqrt(self.epochs + 1) / self.first_eta + curvature)
         if not self.adaptive:
             return 0
-        objective = self.loss.sum(multiply(self.A, x)) + self.penalty.value(x) + np.sum(self.c * x)
+        objective = self.loss.sum(self.A.matvec(x, rising=True)) + self.penalty.value(x) + np.sum(self.c * x)
         self.eta *= GROW if objective <= self.objective else CUT
         # Near a kink of the l1 term half of all epochs lose, whatever the step: hence the floor.
         self.eta = clip(self.eta, self.first_eta / self.epochs, self.first_eta)

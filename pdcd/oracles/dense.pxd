@@ -1,6 +1,6 @@
 # Row operations that notice a run of neighbouring columns. The indices of a row must rise.
 
-from pdcd.oracles.sparse cimport Row, add_row, dot
+from pdcd.oracles.sparse cimport Row, add_row, after, dot
 
 
 cdef extern from "pdcd/oracles/dense.h" nogil:
@@ -10,21 +10,35 @@ cdef extern from "pdcd/oracles/dense.h" nogil:
     void dense_outer "pdcd_dense_outer"(const double*, ptrdiff_t, double*, ptrdiff_t)
     void dense_exp "pdcd_dense_exp"(double*, ptrdiff_t)
 
+cdef enum:
+    TAIL = 3  # entries that may follow a run, as slacks follow the features of a sample
 
-cdef inline bint is_run(Row row) noexcept nogil:
-    return row.length >= LANES and row.indices[row.length - 1] - row.indices[0] == row.length - 1
+
+cdef inline bint is_run(Row row, Py_ssize_t length) noexcept nogil:
+    return length >= LANES and row.indices[length - 1] - row.indices[0] == length - 1
+
+
+cdef inline Row leading_run(Row row) noexcept nogil:
+    # The row, or all of it but a short tail, if that is a run. Otherwise no entries.
+    cdef Py_ssize_t length = row.length
+    if not is_run(row, max(length - TAIL, min(length, <Py_ssize_t>LANES))):
+        length = 0
+    while length and not is_run(row, length):
+        length -= 1
+    return Row(row.indices, row.values, length)
 
 
 cdef inline double run_dot(Row row, const double* x) noexcept nogil:
+    cdef Row run = leading_run(row)
     cdef double total
-    if not is_run(row):
+    if run.length == 0:
         return dot(row, x)
-    dense_dot(row.values, x + row.indices[0], row.length, &total)
-    return total
+    dense_dot(run.values, x + run.indices[0], run.length, &total)
+    return total + dot(after(row, run), x)
 
 
 cdef inline void run_add(Row row, double factor, double* out) noexcept nogil:
-    if is_run(row):
-        dense_add(row.values, factor, out + row.indices[0], row.length)
-    else:
-        add_row(row, factor, out)
+    cdef Row run = leading_run(row)
+    if run.length:
+        dense_add(run.values, factor, out + run.indices[0], run.length)
+    add_row(after(row, run), factor, out)

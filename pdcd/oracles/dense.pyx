@@ -1,4 +1,4 @@
-"""Products and Gram matrices that are fast on dense data. The indices of each row must rise."""
+"""Gram matrices and their factors. The indices of each row must rise."""
 
 import numpy as np
 
@@ -8,29 +8,6 @@ from pdcd.oracles.sparse cimport SparseRows, adopt, require_length, row_of
 from pdcd.oracles.types cimport index_t
 
 cdef double LEAST_PIVOT = 1e-12  # of its diagonal entry; a smaller one is rounding
-
-
-def multiply(SparseRows A not None, const double[::1] x):
-    """Return Ax."""
-    require_length(x, A.n_columns, "x")
-    cdef double[::1] out = np.empty(A.n_rows)
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(A.n_rows):
-            out[i] = run_dot(row_of(A, i), &x[0])
-    return out.base
-
-
-def multiply_transposed(SparseRows A not None, const double[::1] y):
-    """Return A'y."""
-    require_length(y, A.n_rows, "y")
-    cdef double[::1] out = np.zeros(A.n_columns)
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(A.n_rows):
-            if y[i] != 0:
-                run_add(row_of(A, i), y[i], &out[0])
-    return out.base
 
 
 def gram(SparseRows A not None, const double[::1] weight):

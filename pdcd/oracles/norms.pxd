@@ -1,3 +1,4 @@
+from pdcd.oracles.dense cimport LANES, dense_dot
 from pdcd.oracles.sparse cimport Row
 
 
@@ -12,3 +13,14 @@ cdef inline double weighted_square(Row row, const double* weight) noexcept nogil
     if p < row.length:
         even += row.values[p] * row.values[p] * weight[row.indices[p]]
     return even + odd
+
+
+cdef inline double square(const double* values, Py_ssize_t length) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t p
+    if length >= LANES:
+        dense_dot(values, values, length, &total)
+        return total
+    for p in range(length):
+        total += values[p] * values[p]
+    return total

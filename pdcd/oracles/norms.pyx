@@ -9,15 +9,7 @@ from pdcd.oracles.sparse cimport Row, SparseRows, require_length, row_of
 
 def norm(const double[::1] vector not None):
     """Return the 2-norm. Unlike BLAS it starts no threads, so its rounding never varies."""
-    cdef double even = 0, odd = 0
-    cdef Py_ssize_t j = 0, n = vector.shape[0]
-    while j + 1 < n:
-        even += vector[j] * vector[j]
-        odd += vector[j + 1] * vector[j + 1]
-        j += 2
-    if j < n:
-        even += vector[j] * vector[j]
-    return sqrt(even + odd)
+    return sqrt(square(&vector[0], vector.shape[0]))
 
 
 def row_squares(SparseRows A not None, const double[::1] column_weight):

@@ -4,6 +4,8 @@ import numpy as np
 
 cimport cython
 
+TILE, WINDOW = 16, 128  # indices in a tile, and the most tiles that are shuffled together
+
 
 @cython.final
 cdef class Random:
@@ -34,25 +36,43 @@ cdef class Random:
 cdef class Sampler:
     """Draws `size` indices below `size` at a time: a permutation, or independent and uniform.
 
-    A loop that knows a whole pass in advance can prefetch.
+    A loop that knows a whole pass in advance can prefetch. A `tiled` permutation stays for a while
+    within a random choice of tiles of neighbours, which spares most look-ups of memory pages.
     """
 
-    def __init__(self, index_t size, Random random not None, *, bint shuffle):
+    def __init__(self, index_t size, Random random not None, *, bint shuffle, bint tiled=False):
         if size < 1:
             raise ValueError("size must be at least 1")
         self.size, self.random, self.shuffle = size, random, shuffle
         self.order = np.arange(size, dtype=np.int32)
+        self.tile, self.window = TILE, WINDOW
+        tiled &= size > TILE * WINDOW
+        self.tiles = np.arange(0, size * tiled, TILE, dtype=np.int32)  # where each begins
 
     cdef void draw_pass(self) noexcept nogil:
         cdef uint64_t state = self.random.state
         cdef index_t* order = &self.order[0]
         cdef Py_ssize_t i
-        if self.shuffle:
+        if self.shuffle and self.tiles.shape[0]:
+            self.permute_tiles(&state)
+        elif self.shuffle:
             permute(&state, order, self.size)
         else:
             for i in range(self.size):
                 order[i] = next_below(&state, self.size)
         self.random.state = state
+
+    cdef void permute_tiles(self, uint64_t* state) noexcept nogil:
+        cdef Py_ssize_t count = self.tiles.shape[0], windows = (count - 1) // self.window + 1
+        cdef Py_ssize_t first, stop = 0, window, k, i
+        permute(state, &self.tiles[0], count)
+        for window in range(windows):
+            first = stop
+            for k in range(count * window // windows, count * (window + 1) // windows):
+                for i in range(self.tiles[k], min(self.tiles[k] + self.tile, self.size)):
+                    self.order[stop] = i
+                    stop += 1
+            permute(state, &self.order[first], stop - first)
 
     def draw(self):
         """Return the indices of the next pass."""

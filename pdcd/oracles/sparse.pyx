@@ -4,6 +4,10 @@ import numpy as np
 import scipy.sparse
 
 cimport cython
+from cython.parallel cimport prange
+
+from pdcd.oracles.dense cimport run_add, run_dot
+from pdcd.oracles.threads cimport Stripes, collect, next_row, parts_for, stripes
 
 MAX_DIMENSION = 2**31 - 1
 
@@ -41,28 +45,53 @@ cdef class SparseRows:
             self._transpose = adopt(columns.indptr, columns.indices, columns.data, self.n_rows)
         return self._transpose
 
-    def matvec(self, const double[::1] x):
-        """Return Ax."""
+    def matvec(self, const double[::1] x, *, bint rising=False):
+        """Return Ax. It is faster on dense rows, if told that the indices of each row rise."""
         require_length(x, self.n_columns, "x")
-        result = np.empty(self.n_rows)
-        cdef double[::1] out = result
-        cdef Py_ssize_t i
-        with nogil:
-            for i in range(self.n_rows):
-                out[i] = dot(row_of(self, i), &x[0])
-        return result
+        cdef double[::1] out = np.empty(self.n_rows)
+        cdef int part, parts = parts_for(self.nnz, 0)
+        for part in prange(parts, nogil=True, num_threads=parts):
+            _dot_rows(self, stripes(self.n_rows, part, parts), &x[0], &out[0], rising)
+        return out.base
 
-    def rmatvec(self, const double[::1] y):
-        """Return A'y. Rows where y is 0 are not read."""
+    def rmatvec(self, const double[::1] y, *, bint rising=False):
+        """Return A'y likewise. Rows where y is 0 are not read."""
         require_length(y, self.n_rows, "y")
-        result = np.zeros(self.n_columns)
-        cdef double[::1] out = result
-        cdef Py_ssize_t i
+        cdef int part, parts = parts_for(self.nnz, self.n_columns)
+        cdef double[::1] out = np.zeros(self.n_columns)
+        cdef double[:, ::1] others
+        if parts == 1:
+            with nogil:
+                _add_rows(self, stripes(self.n_rows, 0, 1), &y[0], &out[0], rising)
+            return out.base
+        others = np.zeros((parts - 1, self.n_columns))
         with nogil:
-            for i in range(self.n_rows):
-                if y[i] != 0:
-                    add_row(row_of(self, i), y[i], &out[0])
-        return result
+            for part in prange(parts, num_threads=parts):
+                _add_rows(
+                    self, stripes(self.n_rows, part, parts), &y[0],
+                    &others[part - 1, 0] if part else &out[0], rising,
+                )
+            collect(&out[0], others, 0, self.n_columns)
+        return out.base
+
+
+cdef void _dot_rows(
+    SparseRows A, Stripes rows, const double* x, double* out, bint rising
+) noexcept nogil:
+    while next_row(&rows):
+        out[rows.at] = run_dot(row_of(A, rows.at), x) if rising else dot(row_of(A, rows.at), x)
+
+
+cdef void _add_rows(
+    SparseRows A, Stripes rows, const double* y, double* out, bint rising
+) noexcept nogil:
+    while next_row(&rows):
+        if y[rows.at] == 0:
+            continue
+        if rising:
+            run_add(row_of(A, rows.at), y[rows.at], out)
+        else:
+            add_row(row_of(A, rows.at), y[rows.at], out)
 
 
 def check_compressed(indptr, indices, n_values, width):

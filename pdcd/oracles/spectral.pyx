@@ -6,14 +6,17 @@ from pdcd.oracles.deadline import checkpoint
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, sqrt
+from libc.stdint cimport uint64_t
 
-from pdcd.oracles.sampling cimport Random
+from pdcd.oracles.dense cimport dense_dot
+from pdcd.oracles.norms cimport square
+from pdcd.oracles.sampling cimport next_uniform
 from pdcd.oracles.sparse cimport Row, SparseRows, add_row, dot, row_of
 
 cdef enum:
     MAX_STEPS = 200
 
-cdef double TOLERANCE = 1e-7  # on the growth of the squared norm in one step
+TOLERANCE = 1e-7  # on the growth of the squared norm in one step
 cdef Py_ssize_t LARGE_BLOCK = 1000  # rows, from which a step is worth releasing the GIL for
 
 
@@ -28,44 +31,43 @@ def largest_block_norm(SparseRows A not None, Py_ssize_t block_size):
         raise ValueError("block_size must be at least 1")
     cdef Py_ssize_t first = 0
     cdef double largest = 0
+    cdef Row row
     if block_size == 1:
         with nogil:
             for first in range(A.n_rows):
-                largest = max(largest, _square(row_of(A, first)))
+                row = row_of(A, first)
+                largest = max(largest, square(row.values, row.length))
         return sqrt(largest)
-    cdef _Lanczos lanczos = _Lanczos(A, min(block_size, A.n_rows))
-    while first < A.n_rows:
-        largest = max(largest, lanczos.squared_norm(first, min(block_size, A.n_rows - first)))
-        first += block_size
+    cdef _OnRows block = _OnRows(A, min(block_size, A.n_rows))
+    while block.first < A.n_rows:
+        largest = max(largest, block.squared_norm(min(block_size, A.n_rows - block.first)))
+        block.first += block_size
     return sqrt(largest)
 
 
-cdef inline double _square(Row row) noexcept nogil:
-    cdef double even = 0, odd = 0
-    cdef Py_ssize_t p = 0
-    while p + 1 < row.length:
-        even += row.values[p] * row.values[p]
-        odd += row.values[p + 1] * row.values[p + 1]
-        p += 2
-    return even + odd + (row.values[p] * row.values[p] if p < row.length else 0)
+cdef double sliced_norm(SlicedMatrix A, int parts) except -1:
+    return sqrt(_OnSlices(A, parts).squared_norm(A.rows.size))
 
 
 cdef class _Lanczos:
-    cdef SparseRows A
-    cdef Random random
-    cdef double[::1] v, previous, image
+    cdef uint64_t random
+    cdef double[::1] v, previous, product, image
     cdef double alpha[MAX_STEPS]  # the tridiagonal matrix: its diagonal,
     cdef double beta[MAX_STEPS + 1]  # and the entries beside it
 
-    def __init__(self, SparseRows A, Py_ssize_t size):
-        self.A, self.random = A, Random(0)
-        self.v, self.previous, self.image = np.empty(size), np.empty(size), np.zeros(A.n_columns)
+    def __init__(self, Py_ssize_t size, Py_ssize_t width):
+        self.v, self.previous, self.product = np.empty(size), np.empty(size), np.empty(size)
+        self.image = np.zeros(width)
 
-    cdef double squared_norm(self, Py_ssize_t first, Py_ssize_t size) except -1:
+    cdef int multiply(self, Py_ssize_t size) except -1 nogil:
+        """Set `product` to A A' v."""
+        return 0
+
+    cdef double squared_norm(self, Py_ssize_t size) except -1:
         cdef Py_ssize_t i, k
-        cdef double estimate = 0, before
+        cdef double estimate = 0, before, tolerance = TOLERANCE
         for i in range(size):
-            self.v[i], self.previous[i] = self.random.uniform() - 0.25, 0
+            self.v[i], self.previous[i] = next_uniform(&self.random) - 0.25, 0
         self.normalize(size)
         self.beta[0] = 0
         for k in range(min(size, <Py_ssize_t>MAX_STEPS)):
@@ -73,57 +75,92 @@ cdef class _Lanczos:
             if size >= LARGE_BLOCK:
                 checkpoint()
                 with nogil:
-                    self.step(first, size, k)
+                    self.step(size, k)
             else:
-                self.step(first, size, k)
+                self.step(size, k)
             before, estimate = estimate, self.top_eigenvalue(k + 1, estimate)
-            if min(estimate - before, self.beta[k + 1]) <= TOLERANCE * estimate:
+            if min(estimate - before, self.beta[k + 1]) <= tolerance * estimate:
                 break
         return estimate
 
-    cdef void step(self, Py_ssize_t first, Py_ssize_t size, Py_ssize_t k) noexcept nogil:
-        cdef Py_ssize_t i, p
-        cdef Row row
-        cdef double alpha = 0, product
+    cdef int step(self, Py_ssize_t size, Py_ssize_t k) except -1 nogil:
+        cdef double* v = &self.v[0]
+        cdef double* previous = &self.previous[0]
+        cdef double alpha, beta = self.beta[k]
+        cdef Py_ssize_t i
+        self.multiply(size)
+        cdef const double* product = &self.product[0]
+        dense_dot(product, v, size, &alpha)
         for i in range(size):
-            add_row(row_of(self.A, first + i), self.v[i], &self.image[0])
-        for i in range(size):
-            product = dot(row_of(self.A, first + i), &self.image[0])
-            self.previous[i] = product - self.beta[k] * self.previous[i]
-            alpha += self.previous[i] * self.v[i]
-        for i in range(size):
-            self.previous[i], self.v[i] = self.v[i], self.previous[i] - alpha * self.v[i]
-            row = row_of(self.A, first + i)
-            for p in range(row.length):
-                self.image[row.indices[p]] = 0
+            previous[i], v[i] = v[i], product[i] - alpha * v[i] - beta * previous[i]
         self.alpha[k], self.beta[k + 1] = alpha, self.normalize(size)
+        return 0
 
     cdef double normalize(self, Py_ssize_t size) noexcept nogil:
+        cdef double* v = &self.v[0]
         cdef Py_ssize_t i
-        cdef double length = 0
+        cdef double length = sqrt(square(v, size)), factor = 1 / length if length > 0 else 1
         for i in range(size):
-            length += self.v[i] * self.v[i]
-        length = sqrt(length)
-        if length > 0:
-            for i in range(size):
-                self.v[i] /= length
+            v[i] *= factor
         return length
 
     cdef double top_eigenvalue(self, Py_ssize_t order, double low) noexcept nogil:
-        """Bisect: t is above the spectrum when every pivot of tI - T is positive."""
-        cdef Py_ssize_t k
-        cdef double middle, pivot
-        cdef double high = max(low, fabs(self.alpha[order - 1])) + self.beta[order - 1]
-        while high - low > 1e-12 * high:
-            middle, pivot = (low + high) / 2, 1
-            if not low < middle < high:
-                break
+        """Return it from above, by Newton's method on the characteristic polynomial."""
+        cdef double t = max(low, fabs(self.alpha[order - 1])) + self.beta[order - 1]
+        cdef double slope, ratio, inverse, total
+        cdef Py_ssize_t k, _
+        for _ in range(MAX_STEPS):
+            # The polynomial is the product of the pivots of tI - T. `total` is its log's slope.
+            inverse = slope = total = 0
             for k in range(order):
-                pivot = middle - self.alpha[k] - self.beta[k] * self.beta[k] / pivot
-                if pivot <= 0:
-                    break
-            if pivot > 0:
-                high = middle
-            else:
-                low = middle
-        return high
+                ratio = self.beta[k] * self.beta[k] * inverse
+                if not t - self.alpha[k] - ratio > 0:
+                    return t
+                slope, inverse = 1 + ratio * slope * inverse, 1 / (t - self.alpha[k] - ratio)
+                total += slope * inverse
+            t -= 1 / total
+            if total * t > 1e10:
+                break
+        return t
+
+
+cdef class _OnRows(_Lanczos):
+    """The block of rows that begins at `first`."""
+
+    cdef SparseRows A
+    cdef Py_ssize_t first
+
+    def __init__(self, SparseRows A, Py_ssize_t size):
+        super().__init__(size, A.n_columns)
+        self.A = A
+
+    cdef int multiply(self, Py_ssize_t size) except -1 nogil:
+        cdef Py_ssize_t i, p
+        cdef Row row
+        if size == self.A.n_rows:  # whole products can use threads
+            with gil:
+                self.product = self.A.matvec(self.A.rmatvec(self.v))
+            return 0
+        for i in range(size):
+            add_row(row_of(self.A, self.first + i), self.v[i], &self.image[0])
+        for i in range(size):
+            self.product[i] = dot(row_of(self.A, self.first + i), &self.image[0])
+        for i in range(size):
+            row = row_of(self.A, self.first + i)
+            for p in range(row.length):
+                self.image[row.indices[p]] = 0
+        return 0
+
+
+cdef class _OnSlices(_Lanczos):
+    cdef SlicedMatrix A
+    cdef int parts
+
+    def __init__(self, SlicedMatrix A, int parts):
+        super().__init__(A.rows.size, A.columns.size)
+        self.A, self.parts = A, parts
+
+    cdef int multiply(self, Py_ssize_t size) except -1 nogil:
+        self.A.columns.product(&self.v[0], &self.image[0], self.parts)
+        self.A.rows.product(&self.image[0], &self.product[0], self.parts)
+        return 0

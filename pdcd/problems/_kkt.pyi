@@ -3,8 +3,10 @@ from typing import TypeAlias
 from pdcd._types import Vector
 from pdcd.problems.lp import LinearProgram
 
-_Three: TypeAlias = tuple[Vector, Vector, Vector]
+_Vectors: TypeAlias = tuple[Vector, Vector, Vector, Vector, Vector, Vector]
 
 def evaluate(
-    lp: LinearProgram, x_given: Vector, y_given: Vector
-) -> tuple[_Three, _Three, float, float, bool]: ...
+    lp: LinearProgram, x: Vector, y: Vector
+) -> tuple[_Vectors, tuple[float, float, float, float]]: ...
+def bound_size(lower: Vector, upper: Vector) -> float: ...
+def crosses(lower: Vector, upper: Vector) -> bool: ...

@@ -2,61 +2,144 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
+cimport cython
+from cython.parallel cimport prange
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, fabs, sqrt
 
+from pdcd.oracles.dense cimport run_add, run_dot
 from pdcd.oracles.prox cimport clip
-from pdcd.oracles.sparse cimport Row, SparseRows, add_row, dot, require_length, row_of
+from pdcd.oracles.sparse cimport Row, SparseRows, require_length, row_of
+from pdcd.oracles.threads cimport Stripes, collect, next_row, parts_for, span, stripes
 
 
-cdef inline double allowed(double multiplier, double lower, double upper) noexcept nogil:
+cdef inline (double, double) split(double value, double lower, double upper) noexcept nogil:
     # A multiplier may be positive only at a finite lower bound, negative only at a finite upper.
-    return clip(
-        multiplier, -INFINITY if upper < INFINITY else 0, INFINITY if lower > -INFINITY else 0
-    )
+    # Return as much of it as they allow, and its term in the dual objective, without a branch.
+    cdef double positive = (value + fabs(value)) * (lower > -INFINITY) / 2
+    cdef double negative = (value - fabs(value)) * (upper < INFINITY) / 2
+    lower, upper = max(-DBL_MAX, lower), min(DBL_MAX, upper)  # never 0 times infinity
+    return positive + negative, positive * lower + negative * upper
 
 
-cdef inline double support(double multiplier, double lower, double upper) noexcept nogil:
-    # An allowed multiplier's term in the dual objective, never 0 times infinity.
-    return (
-        max(multiplier, 0.0) * (lower if lower > -INFINITY else 0)
-        + min(multiplier, 0.0) * (upper if upper < INFINITY else 0)
-    )
+cdef enum:  # what a part sums up
+    PRIMAL, DUAL, ROW_SQUARE, COLUMN_SQUARE, INVALID, SUMS
 
 
-def evaluate(lp, const double[::1] x_given, const double[::1] y_given):
-    """Return the vectors of an LPCertificate, both objectives, and whether x and y are finite."""
-    cdef SparseRows A = lp.rows
-    require_length(x_given, A.n_columns, "x")
-    require_length(y_given, A.n_rows, "y")
-    cdef const double[::1] c = lp.c, lower = lp.lower, upper = lp.upper
-    cdef const double[::1] L = lp.row_lower, U = lp.row_upper
-    cdef double sense = lp._sense
-    by_column = np.empty(A.n_columns), np.array(lp.c), np.empty(A.n_columns)
-    by_row = np.empty(A.n_rows), np.empty(A.n_rows), np.empty(A.n_rows)
-    cdef double[::1] x, reduced, column_violation, y, activity, row_violation
-    x, reduced, column_violation = by_column
-    y, activity, row_violation = by_row
-    cdef double primal = 0, dual = 0, multiplier, value
-    cdef bint finite = True
-    cdef Py_ssize_t i, j
-    cdef Row row
+def evaluate(lp, const double[::1] x, const double[::1] y):
+    """Return an LPCertificate's vectors, then the norms of its violations and both objectives.
+
+    The objectives are NaN if x or y is not finite.
+    """
+    cdef _Sweep sweep = _Sweep(lp, x, y)
+    cdef int part, parts = sweep.parts, k
+    cdef double* sums = &sweep.sums[0, 0]
     with nogil:
-        for j in range(A.n_columns):
-            finite &= x_given[j] - x_given[j] == 0
-            x[j] = clip(x_given[j], lower[j], upper[j])
-            primal += c[j] * x[j]
-        for i in range(A.n_rows):
-            finite &= y_given[i] - y_given[i] == 0
-            row = row_of(A, i)
-            activity[i] = value = dot(row, &x[0])
-            row_violation[i] = value - clip(value, L[i], U[i])
-            multiplier = allowed(sense * y_given[i], L[i], U[i])
-            y[i] = sense * multiplier + 0.0  # never -0.0
+        if parts == 1:
+            sweep.project(0)
+            sweep.multiply(0)
+            sweep.measure(0)
+        else:
+            for part in prange(parts, num_threads=parts):
+                sweep.project(part)
+            for part in prange(parts, num_threads=parts):
+                sweep.multiply(part)
+            for part in prange(parts, num_threads=parts):
+                sweep.measure(part)
+            for k in range(SUMS, parts * SUMS):
+                sums[k % SUMS] += sums[k]
+    norms = sqrt(sums[ROW_SQUARE]), sqrt(sums[COLUMN_SQUARE])
+    cdef double invalid = sums[INVALID]
+    return sweep.vectors, (*norms, sums[PRIMAL] + invalid, sweep.sense * sums[DUAL] + invalid)
+
+
+@cython.final
+cdef class _Sweep:
+    cdef SparseRows A
+    cdef const double[::1] c, lower, upper, L, U, x_given, y_given
+    cdef double[::1] x, y, activity, reduced, row_violation, column_violation
+    cdef double[:, ::1] sums, others
+    cdef tuple vectors
+    cdef double sense
+    cdef int parts
+
+    def __init__(self, lp, const double[::1] x, const double[::1] y):
+        self.A, self.sense, self.x_given, self.y_given = lp.rows, lp._sense, x, y
+        cdef Py_ssize_t n = self.A.n_rows, d = self.A.n_columns
+        require_length(x, d, "x")
+        require_length(y, n, "y")
+        self.c, self.lower, self.upper = lp.c, lp.lower, lp.upper
+        self.L, self.U, self.parts = lp.row_lower, lp.row_upper, parts_for(self.A.nnz + d, d)
+        empty = np.empty
+        self.vectors = empty(d), empty(n), empty(n), empty(d), empty(n), empty(d)
+        self.x, self.y, self.activity, self.reduced = self.vectors[:4]
+        self.row_violation, self.column_violation = self.vectors[4:]
+        self.sums = np.zeros((self.parts, SUMS))
+        if self.parts > 1:
+            self.others = empty((self.parts - 1, d))
+
+    cdef void project(self, int part) noexcept nogil:
+        cdef double primal = 0, invalid = 0
+        cdef Py_ssize_t first, stop, j
+        first, stop = span(self.A.n_columns, part, self.parts)
+        for j in range(first, stop):
+            invalid += self.x_given[j] - self.x_given[j]
+            self.x[j] = clip(self.x_given[j], self.lower[j], self.upper[j])
+            primal += self.c[j] * self.x[j]
+        self.sums[part, PRIMAL], self.sums[part, INVALID] = primal, invalid
+
+    cdef void multiply(self, int part) noexcept nogil:
+        cdef double* reduced = &self.others[part - 1, 0] if part else &self.reduced[0]
+        cdef Stripes rows = stripes(self.A.n_rows, part, self.parts)
+        cdef double dual = 0, square = 0, invalid = 0, multiplier, term, value
+        cdef Py_ssize_t i, j
+        cdef Row row
+        for j in range(self.A.n_columns):
+            reduced[j] = 0 if part else self.c[j]
+        while next_row(&rows):
+            i, row = rows.at, row_of(self.A, rows.at)
+            invalid += self.y_given[i] - self.y_given[i]
+            self.activity[i] = value = run_dot(row, &self.x[0])
+            self.row_violation[i] = value = value - clip(value, self.L[i], self.U[i])
+            square += value * value
+            multiplier, term = split(self.sense * self.y_given[i], self.L[i], self.U[i])
+            self.y[i] = self.sense * multiplier + 0.0  # never -0.0
             if multiplier != 0:
-                add_row(row, -y[i], &reduced[0])
-                dual += support(multiplier, L[i], U[i])
-        for j in range(A.n_columns):
-            multiplier = allowed(sense * reduced[j], lower[j], upper[j])
-            column_violation[j] = reduced[j] - sense * multiplier
-            dual += support(multiplier, lower[j], upper[j])
-    return by_column, by_row, primal, sense * dual, finite
+                run_add(row, -self.y[i], reduced)
+                dual += term
+        self.sums[part, DUAL], self.sums[part, ROW_SQUARE] = dual, square
+        self.sums[part, INVALID] += invalid
+
+    cdef void measure(self, int part) noexcept nogil:
+        cdef double dual = 0, square = 0, multiplier, term, value
+        cdef Py_ssize_t first, stop, j
+        first, stop = span(self.A.n_columns, part, self.parts)
+        if self.parts > 1:
+            collect(&self.reduced[0], self.others, first, stop)
+        for j in range(first, stop):
+            multiplier, term = split(self.sense * self.reduced[j], self.lower[j], self.upper[j])
+            self.column_violation[j] = value = self.reduced[j] - self.sense * multiplier
+            square += value * value
+            dual += term
+        self.sums[part, DUAL] += dual
+        self.sums[part, COLUMN_SQUARE] = square
+
+
+def bound_size(const double[::1] lower, const double[::1] upper):
+    """Return the 2-norm of the larger finite bound of each pair."""
+    require_length(upper, lower.shape[0], "upper")
+    cdef double square = 0
+    cdef Py_ssize_t i
+    for i in range(lower.shape[0]):
+        square += max(split(1, lower[i], 0)[1]**2, split(-1, 0, upper[i])[1]**2)
+    return sqrt(square)
+
+
+def crosses(const double[::1] lower, const double[::1] upper):
+    """Say whether any lower bound is above its upper bound."""
+    require_length(upper, lower.shape[0], "upper")
+    cdef Py_ssize_t i
+    for i in range(lower.shape[0]):
+        if lower[i] > upper[i]:
+            return True
+    return False

@@ -16,7 +16,6 @@ from pdcd._layout import check_layout
 from pdcd._size import check_size
 from pdcd._types import Vector
 from pdcd.options import check_choice, check_flag, check_number
-from pdcd.oracles.dense import multiply, multiply_transposed
 from pdcd.oracles.loss import LOSSES, Loss
 from pdcd.oracles.norms import column_squares, norm
 from pdcd.oracles.prox import ElasticNet
@@ -175,9 +174,9 @@ class ERM(Composite):
         saddle, losses = self._saddle, self._losses
         x, y = saddle.enter(x, y)
         finite, slopes = np.isfinite(y).all(), losses.smooth and not y.any()
-        margins = multiply(saddle.A, x)
+        margins = saddle.A.matvec(x, rising=True)
         y = losses.derivatives(margins) if slopes else losses.project(y)
-        gradient, primal = saddle.c + multiply_transposed(saddle.A, y), self._value(x, margins)
+        gradient, primal = saddle.c + saddle.A.rmatvec(y, rising=True), self._value(x, margins)
         measure, dual = "residual", -math.inf
         if not (finite and math.isfinite(primal)):
             error = math.inf
@@ -199,7 +198,7 @@ class ERM(Composite):
             heavy = np.where(y * gradient[-1] > 0, y, 0.0)
             share = min(gradient[-1] / heavy.sum(), 1.0) if heavy.any() else 0.0
             y = y - share * heavy
-            gradient = (gradient - share * multiply_transposed(self._saddle.A, heavy))[:-1]
+            gradient = (gradient - share * self._saddle.A.rmatvec(heavy, rising=True))[:-1]
         sizes, best = np.abs(gradient) / self._n, 0.0  # no loss is negative
         if self.l2:
             penalty = norm(np.maximum(sizes - self.l1, 0)) ** 2 / (2 * self.l2)

@@ -162,7 +162,8 @@ class GeneralizedLP(Composite):
         step = (1 + norm(x)) / (1 + c_norm) if finite else 1.0
         if not self._step_weight:  # a method's iterates are in the domain but for rounding
             x = r(x, min(PROJECTING * step, LARGEST))
-        activity, gradient = saddle.A.matvec(x), saddle.c + saddle.A.rmatvec(y)
+        activity = saddle.A.matvec(x, rising=True)
+        gradient = saddle.c + saddle.A.rmatvec(y, rising=True)
         primal, residuals = float(np.sum(saddle.c * x)) + r.value(x), (math.nan,) * 3
         if weight := self._step_weight:
             moves = step_from(r, saddle.dual, (x, y), (gradient, activity), weight)

@@ -180,7 +180,7 @@ class LinearProgram(Problem):
     @cached_property
     def _norms(self) -> tuple[float, float]:
         """|b| and |c|, where b is the larger finite bound of each row."""
-        return norm(largest_finite(self.row_lower, self.row_upper)), norm(self.c)
+        return _kkt.bound_size(self.row_lower, self.row_upper), norm(self.c)
 
     def start(self, x0: Any = None, y0: Any = None) -> Point:
         x, y = super().start(x0, y0)
@@ -192,19 +192,17 @@ class LinearProgram(Problem):
         return Saddle(self.rows, self._sense * self.c, primal, dual, -self._sense)
 
     def certify(self, x: ArrayLike, y: ArrayLike) -> LPCertificate:
-        by_column, by_row, primal, dual, finite = _kkt.evaluate(
+        (x, y, *vectors), sizes = _kkt.evaluate(
             self, np.ascontiguousarray(x, np.float64), np.ascontiguousarray(y, np.float64)
         )
-        (x, reduced_costs, column_violation), (y, activity, row_violation) = by_column, by_row
-        residuals = self._relative(norm(row_violation), norm(column_violation), primal, dual)
-        valid = finite and math.isfinite(sum(residuals)) and not self._crossed
+        residuals, (primal, dual) = self._relative(*sizes), sizes[2:]
+        valid = math.isfinite(sum(residuals)) and not self._crossed
         error = max(residuals) if valid else math.inf
-        vectors = (activity, reduced_costs, row_violation, column_violation)
         return LPCertificate(x, y, primal + self.offset, error, *residuals, primal, dual, *vectors)
 
     @cached_property
     def _crossed(self) -> bool:
-        return bool((self.lower > self.upper).any() or (self.row_lower > self.row_upper).any())
+        return _kkt.crosses(self.lower, self.upper) or _kkt.crosses(self.row_lower, self.row_upper)
 
     def _relative(
         self, row_violation: float, column_violation: float, primal: float, dual: float

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from pdcd._types import Indices, Point, Vector
-from pdcd.oracles.dense import multiply, multiply_transposed
 from pdcd.oracles.saddle import Saddle
 from pdcd.oracles.sparse import SparseRows
 from pdcd.problems.composite import Composite, CompositeCertificate, step_from, step_length
@@ -52,7 +51,7 @@ class ScaledView(View[CompositeCertificate]):
 
     def estimate(self, point: CompositeCertificate) -> float:
         """Suppose that the user's error has fallen as far as the view's."""
-        return self.origin.error * point.error / self.first_error if self.first_error else 0.0
+        return self.origin.error * point.error / self.first.error if self.first.error else 0.0
 
     def neglects(self, point: CompositeCertificate, lifted: CompositeCertificate) -> bool:
         moves = self.units.step(lifted, self.primal_weight)
@@ -80,9 +79,9 @@ class CompositeView(ScaledView):
         x, y = x[columns], y[rows]
         c, dual = saddle.c[columns] * self._column_scale, saddle.dual.part(rows, self._row_scale)
         if np.count_nonzero(y) < np.count_nonzero(origin.y):
-            c = origin.gradient[columns] * self._column_scale - multiply_transposed(matrix, y)
+            c = origin.gradient[columns] * self._column_scale - matrix.rmatvec(y, rising=True)
         if np.count_nonzero(x) < np.count_nonzero(origin.x):
-            dual = dual.tilted(origin.activity[rows] * self._row_scale - multiply(matrix, x))
+            dual = dual.tilted(origin.activity[rows] * self._row_scale - matrix.matvec(x, rising=True))
         primal = saddle.primal.part(columns, self._column_scale)
         part = whole._part(Saddle(matrix, c, primal, dual, 1.0), 1.0)
         if not saddle.primal.separable:  # every check then costs several passes of proxes

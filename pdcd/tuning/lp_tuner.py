@@ -1,49 +1,44 @@
-"""Applies slacks, scaling, weights and the working set to an LP, cycle by cycle."""
+"""Applies presolve, slacks, scaling, weights and the working set to an LP, cycle by cycle."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from pdcd._types import Vector
 from pdcd.oracles.norms import row_squares
 from pdcd.problems.lp import LinearProgram, LPCertificate
-from pdcd.tuning.lp_view import Layout, LPView
+from pdcd.tuning._selection import WorkingSet, everything
+from pdcd.tuning.lp_view import LPView, Scales
+from pdcd.tuning.reformulation import Reformulation
 from pdcd.tuning.scaling import equilibrate, inverse_root
-from pdcd.tuning.slacks import Slacks
 from pdcd.tuning.tuner import LearningTuner, View
-from pdcd.tuning.working_set import WorkingSet
+
+# Presolve is given up once its program's error is this share of the user's, or is mere rounding.
+MAGNIFIED, ROUNDING = 1e-6, 1e-13
 
 
 class LPTuner(LearningTuner[LPCertificate]):
     """Makes the views of a LinearProgram."""
 
+    problem: LinearProgram
+
     def __init__(self, lp: LinearProgram, settings: Mapping[str, Any]) -> None:
         super().__init__(lp, settings)
-        self._lp = lp
-        self._slacks = Slacks(lp._explicit) if settings["slacks"] else None
-        self._whole = self._slacks.lp if self._slacks else lp._explicit
-        A, normalize = self._whole.rows, settings["normalize"]
-        row_scale, column_scale = equilibrate(A, settings["ruiz"], normalize == "pock-chambolle")
-        self._everything = Layout(
-            np.arange(A.n_rows),
-            np.arange(A.n_columns),
-            column_scale,
-            None if normalize == "rows" else row_scale,
-        )
+        self._reformulate(settings["presolve"])
         self._working_set: WorkingSet | None = None
 
+    def _reformulate(self, presolved: bool) -> None:
+        self._form = Reformulation(self.problem, presolved, self.settings["slacks"])
+        ruiz, normalize = self.settings["ruiz"], self.settings["normalize"]
+        rows, columns = equilibrate(self._form.whole.rows, ruiz, normalize == "pock-chambolle")
+        self._scales: Scales = columns, None if normalize == "rows" else rows
+
     def first(self, start: LPCertificate) -> LPView:
-        whole, layout = self._whole, self._everything
-        self._reset_weights(whole.rows, layout.column_scale)
+        whole = self._form.whole
+        self._reset_weights(whole.rows, self._scales[0])
         self._working_set = WorkingSet(whole) if self._selects else None
-        start = self._lp._explicit_point(start)
-        if self._slacks:
-            start = whole.certify(self._slacks.extend(start.x, start.activity), start.y)
-        view = LPView(self._lp, whole, layout, start)
+        view = LPView(self._form, everything(whole), self._scales, self._form.enter(start))
         b_norm, c_norm = view.problem._norms
         balanced = c_norm / b_norm if b_norm > 0 and c_norm > 0 else 1.0
         view.primal_weight = self.settings["primal_weight"] or balanced
@@ -52,29 +47,28 @@ class LPTuner(LearningTuner[LPCertificate]):
     def next(
         self, view: View[LPCertificate], end: LPCertificate, lifted: LPCertificate, passes: float
     ) -> View[LPCertificate]:
-        if not (self._weights or self._working_set):
-            return super().next(view, end, lifted, passes)
         assert isinstance(view, LPView)
-        before, layout = view.origin, self._everything
-        now = view.on_whole(end, lifted)
+        least = max(MAGNIFIED * lifted.error, ROUNDING)
+        if self._form.presolved and view.on_whole(end, lifted).error < least:
+            self._reformulate(presolved=False)
+            return self.first(lifted)
+        if not self.learns:
+            return super().next(view, end, lifted, passes)
+        before, now, scales = view.origin, view.on_whole(end, lifted), self._scales
         if self._weights:
-            layout = self._rescaled(
-                self._weights.update(now.x - before.x, now.y - before.y, passes)
-            )
-        if self._working_set:
-            rows, columns = map(np.flatnonzero, self._working_set.select(before, now))
-            layout = replace(layout, rows=rows, columns=columns)
-        fresh = LPView(self._lp, self._whole, layout, now)
-        fresh.primal_weight = self.adapted(view.primal_weight, fresh.lower(before), fresh.start)
+            scales = self._rescaled(self._weights.update(now.x - before.x, now.y - before.y, passes))
+        whole, chooser = self._form.whole, self._working_set
+        kept = chooser.select(before, now) if chooser else everything(whole)
+        fresh = LPView(self._form, kept, scales, now)
+        ends = fresh.frame.lower(before), fresh.start
+        fresh.primal_weight = self.adapted(view.primal_weight, *ends)
         return fresh
 
-    def _rescaled(self, column_scale: Vector) -> Layout:
-        """Return the layout with new column scales, in which every row keeps its length."""
-        layout = replace(self._everything, column_scale=column_scale)
-        if layout.row_scale is None:
-            return layout
-        old, new = (
-            inverse_root(row_squares(self._whole.rows, scale**2))
-            for scale in (self._everything.column_scale, column_scale)
-        )
-        return replace(layout, row_scale=layout.row_scale * new / old)
+    def _rescaled(self, column_scale: Vector) -> Scales:
+        """Return new column scales, with row scales under which every row keeps its length."""
+        first, row_scale = self._scales
+        if row_scale is None:
+            return column_scale, None
+        A = self._form.whole.rows
+        old, new = (inverse_root(row_squares(A, scale**2)) for scale in (first, column_scale))
+        return column_scale, row_scale * new / old

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pdcd._types import Indices, Point, Vector
-from pdcd.oracles.dense import gram, multiply, triangular_root
+from pdcd.oracles.dense import gram, triangular_root
 from pdcd.oracles.loss import Squared
 from pdcd.oracles.norms import column_squares
 from pdcd.oracles.saddle import Saddle
@@ -46,7 +46,7 @@ class ModelView(ScaledView):
     ) -> None:
         self._columns, self._scale = columns, units.column_scale[columns]
         x = origin.x[columns] / self._scale
-        squares = Squared(1.0, 1.0, multiply(matrix, x))
+        squares = Squared(1.0, 1.0, matrix.matvec(x, rising=True))
         penalty = risk._penalty.part(columns, self._scale)
         saddle = Saddle(matrix, origin.gradient[columns] * self._scale, penalty, squares, 1.0)
         self._saddle = saddle
@@ -64,7 +64,7 @@ class ModelView(ScaledView):
             return point.x
         assert isinstance(self.problem, ERM)
         x = np.where(cleared, 0.0, point.x)
-        value = self.problem._value(x, multiply(self._saddle.A, x))
+        value = self.problem._value(x, self._saddle.A.matvec(x, rising=True))
         return x if value <= point.objective + ROUNDING * abs(point.objective) else point.x
 
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pdcd.method import PrimalDualMethod
 from pdcd.oracles.norms import norm
-from pdcd.problems.base import Certificate, Problem
+from pdcd.problems.base import Certificate
 from pdcd.problems.lp import LinearProgram, LPCertificate
 from pdcd.problems.normalized_gap import normalized_gap
+from pdcd.tuning.tuner import View
 
 NECESSARY_DECAY = 0.8
 # A cycle lasts at most this share of the run before it, and this many times its square root.
@@ -28,13 +30,10 @@ class Never:
     """
 
     method: PrimalDualMethod
-    problem: Problem
-    start: Certificate
-    primal_weight: float
+    view: View[Any]
     passes_before: float  # in all earlier cycles
     moved: float  # the distance that the last cycle went, for a rule that keeps it up to date
     period: float  # the switch restart_period
-    sufficient_decay: float
 
     def deadline(self) -> float:
         """Return the passes into the cycle at which the rule must be asked."""
@@ -42,7 +41,7 @@ class Never:
 
     def choose(self, candidates: Sequence[Certificate]) -> Certificate:
         """Return the point to report and restart from, of the last iterate and any average."""
-        return min(candidates, key=lambda point: point.weighted_error(self.primal_weight))
+        return min(candidates, key=lambda point: point.weighted_error(self.view.primal_weight))
 
     def due(self, point: Certificate, passes: float) -> bool:
         """Say whether to restart from the chosen point, so many passes into the cycle."""
@@ -68,7 +67,7 @@ class Halving(_FromAverage):
     """Restart when LPMetric has halved: Algorithm 11 of Lin's thesis."""
 
     def due(self, point: Certificate, passes: float) -> bool:
-        return point.lp_metric() <= self.start.lp_metric() / 2
+        return point.lp_metric() <= self.view.first.lp_metric() / 2
 
 
 class NormalizedGap(_FromAverage):
@@ -80,15 +79,15 @@ class NormalizedGap(_FromAverage):
     at_start: float | None = None
 
     def gap(self, point: Certificate) -> float:
-        assert isinstance(self.problem, LinearProgram)
+        assert isinstance(self.view.problem, LinearProgram)
         assert isinstance(point, LPCertificate)
-        return normalized_gap(self.problem, point, self.moved, self.primal_weight)
+        return normalized_gap(self.view.problem, point, self.moved, self.view.primal_weight)
 
     def due(self, point: Certificate, passes: float) -> bool:
         if self.at_start is None:
-            self.at_start = self.gap(self.start) if self.moved else math.inf
-        root = math.sqrt(self.primal_weight)
-        dx, dy = norm(point.x - self.start.x), norm(point.y - self.start.y)
+            self.at_start = self.gap(self.view.first) if self.moved else math.inf
+        root = math.sqrt(self.view.primal_weight)
+        dx, dy = norm(point.x - self.view.first.x), norm(point.y - self.view.first.y)
         self.moved = math.hypot(dx * root, dy / root)
         return self.gap(point) <= self.at_start / math.e
 
@@ -100,14 +99,14 @@ class Adaptive(Never):
 
     def decay(self, point: Certificate) -> float:
         """Return the error as a fraction of the error at the start of the cycle."""
-        at_start = self.start.weighted_error(self.primal_weight)
-        return point.weighted_error(self.primal_weight) / at_start if at_start else 0.0
+        at_start = self.view.first.weighted_error(self.view.primal_weight)
+        return point.weighted_error(self.view.primal_weight) / at_start if at_start else 0.0
 
     def due(self, point: Certificate, passes: float) -> bool:
         previous, decay = self.previous, self.decay(point)
         self.previous = decay
         rises = previous < decay <= NECESSARY_DECAY
-        return decay <= self.sufficient_decay or rises or passes >= self.longest()
+        return decay <= self.view.sufficient_decay or rises or passes >= self.longest()
 
     def longest(self) -> float:
         """Return the most passes that the cycle may take."""

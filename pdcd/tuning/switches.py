@@ -20,6 +20,7 @@ _AT_RESTARTS = {"restart": tuple(name for name in RULES if name != "none")}
 SWITCHES = {
     "restart": Option("adaptive", "when to restart", choices=tuple(RULES)),
     "restart_period": Option(64.0, "passes between fixed restarts", needs={"restart": ("fixed",)}),
+    "check_every": Option(None, "passes between checks, early in a run"),
     "primal_weight": Option(None, "the first primal weight: the papers' gamma, PDLP's omega"),
     "adapt_weight": Option(True, "update the primal weight at restarts", needs=_AT_RESTARTS),
     "iterate": Option(
@@ -27,6 +28,7 @@ SWITCHES = {
     ),
 }
 LP_SWITCHES = {
+    "presolve": Option(False, "first remove the rows and columns that are easy", needs=_AT_RESTARTS),
     "slacks": Option(False, "turn inequality rows into equations with slack variables"),
 }
 VIEW_SWITCHES = {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -29,10 +30,22 @@ class View(Generic[C]):
     # of passes over the view.
     check_entries, check_passes = 4e6, (16, 64)
     sufficient_decay = 0.2  # of the error, for a restart
-    first_error = 0.0  # of `start`, once the cycle has begun
 
     def __init__(self, problem: Problem, start: Point, primal_weight: float) -> None:
         self.problem, self.start, self.primal_weight = problem, start, primal_weight
+
+    @cached_property
+    def first(self) -> Certificate:
+        """The start, certified on the view."""
+        return self.problem.certify(*self.start)
+
+    def projected_start(self) -> Point:
+        """Return the start, within the problem's simple constraints."""
+        return self.first.x, self.first.y
+
+    def release(self) -> None:
+        """Let go of the matrix, so that the next view can have its memory."""
+        del self.problem
 
     def lift(self, point: C) -> Point:
         """Return a point of the view's problem as one of the user's problem."""
@@ -60,9 +73,14 @@ class Tuner(Generic[C]):
     def next(self, view: View[C], end: C, lifted: C, passes: float) -> View[C]:
         """Return the view after a cycle of so many passes, whose `end` is certified as `lifted`."""
         moved = copy.copy(view)
-        moved.start = end.x, end.y
+        moved.start, moved.first = (end.x, end.y), end
         moved.primal_weight = self.adapted(view.primal_weight, view.start, moved.start)
         return moved
+
+    @property
+    def learns(self) -> bool:
+        """Whether `next` makes a new problem, and has no use for the last view's."""
+        return False
 
     def retreat(self) -> bool:
         """Become more cautious, from the next `first` on. Return False if that is not possible."""
@@ -90,6 +108,10 @@ class LearningTuner(Tuner[C]):
         self._weights = ColumnWeights(A, scale, self._spreads[0], pool) if weighs else None
         self._selects = bool(self._spreads and self.settings["working_set"])
 
+    @property
+    def learns(self) -> bool:
+        return bool(self._weights or self._selects)
+
     def retreat(self) -> bool:
         del self._spreads[:1]
-        return bool(self._weights or self._selects)
+        return self.learns

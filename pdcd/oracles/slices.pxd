@@ -1,0 +1,28 @@
+cimport cython
+
+from pdcd.oracles.types cimport count_t, index_t
+
+cdef enum:
+    HEIGHT = 4  # rows in a slice
+    CHUNK = 128  # rows that a thread takes at a time
+
+
+@cython.final
+cdef class Slices:
+    cdef Py_ssize_t size  # the rows, with empty ones that fill the last slice
+    cdef index_t[::1] place  # of each row of the matrix
+    cdef count_t[::1] starts  # of each slice
+    cdef index_t[::1] indices
+    cdef double[::1] values
+
+    cdef void multiply(
+        self, Py_ssize_t first, Py_ssize_t stop, const double* x, double* out
+    ) noexcept nogil
+    cdef void product(self, const double* x, double* out, int parts) noexcept nogil
+    cdef void arrange(self, const double[::1] vector, double* out) noexcept
+    cdef restore(self, const double* arranged, double factor)
+
+
+@cython.final
+cdef class SlicedMatrix:
+    cdef Slices rows, columns

@@ -1,0 +1,42 @@
+# Work is cut into parts, one for each thread. A result depends on their number, never on timing.
+
+from pdcd.oracles.types cimport count_t
+
+cdef enum:
+    STRIPES = 32  # for each part, so that uneven rows even out
+
+
+cdef struct Stripes:  # a part's share of the rows
+    Py_ssize_t at, stop, width, gap, size
+
+
+cdef int parts_for(count_t entries, Py_ssize_t width) except -1
+
+
+cdef inline (Py_ssize_t, Py_ssize_t) span(Py_ssize_t size, int part, int parts) noexcept nogil:
+    # A part's share of a vector.
+    return <count_t>size * part // parts, <count_t>size * (part + 1) // parts
+
+
+cdef inline Stripes stripes(Py_ssize_t size, int part, int parts) noexcept nogil:
+    cdef Py_ssize_t width = size // (STRIPES * parts) + 1
+    return Stripes(part * width - 1, (part + 1) * width, width, (parts - 1) * width, size)
+
+
+cdef inline bint next_row(Stripes* rows) noexcept nogil:
+    # Move `at` to the next row, and say whether there is one.
+    rows.at += 1
+    if rows.at == rows.stop:
+        rows.at += rows.gap
+        rows.stop = rows.at + rows.width
+    return rows.at < rows.size
+
+
+cdef inline void collect(
+    double* total, const double[:, ::1] others, Py_ssize_t first, Py_ssize_t stop
+) noexcept nogil:
+    # The first part adds into `total` itself. Add what the other parts did.
+    cdef Py_ssize_t other, j
+    for other in range(others.shape[0]):
+        for j in range(first, stop):
+            total[j] += others[other, j]

@@ -1,0 +1,6 @@
+from contextlib import AbstractContextManager
+
+MOST_THREADS: int
+
+def threads_available() -> bool: ...
+def using(threads: int) -> AbstractContextManager[None]: ...

@@ -1,0 +1,50 @@
+"""How many threads the loops of a solve may use."""
+
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+cdef extern from *:
+    """
+    #ifdef _OPENMP
+    #include <omp.h>
+    #define PDCD_OPENMP 1
+    #else
+    #define PDCD_OPENMP 0
+    #endif
+    #if PDCD_OPENMP && defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 9
+    #define pdcd_end_threads() ((void)omp_pause_resource_all(omp_pause_soft))
+    #else
+    #define pdcd_end_threads() ((void)0)
+    #endif
+    """
+    bint OPENMP "PDCD_OPENMP"
+    void end_threads "pdcd_end_threads"()
+
+cdef count_t LEAST_ENTRIES = 25_000  # for each thread, or waking it costs more than it saves
+
+MOST_THREADS = 256
+cdef object allowed = ContextVar("threads", default=1)
+
+
+def threads_available():
+    """Say whether this build has OpenMP."""
+    return OPENMP
+
+
+@contextmanager
+def using(int threads):
+    """Allow the loops that this Python thread calls so many threads."""
+    token = allowed.set(threads)
+    try:
+        yield
+    finally:
+        allowed.reset(token)
+        if threads > 1:
+            end_threads()  # GCC's idle threads would hang the first loop after a fork
+
+
+cdef int parts_for(count_t entries, Py_ssize_t width) except -1:
+    """Return the parts for a loop over so many entries, if each needs `width` sums of its own."""
+    cdef count_t most = entries // max(LEAST_ENTRIES, width)
+    return 1 if most < 2 else min(most, allowed.get())

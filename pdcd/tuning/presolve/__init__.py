@@ -1,0 +1,1 @@
+"""A light presolve for LPs, whose way back restores the duals too."""
