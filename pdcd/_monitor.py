@@ -6,7 +6,7 @@ import copy
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def pass_size(problem: Problem) -> int:
 
 @dataclass
 class _Spent:
-    started: float = field(default_factory=time.perf_counter)
+    started: float
     entries: int = 0
 
 
@@ -38,8 +38,10 @@ class Monitor:
         max_passes: float,
         callbacks: Sequence[Callback],
         record_every: float = math.inf,
+        seconds: float = 0.0,
     ) -> None:
-        self._spent = _Spent()
+        """`seconds` are spent already."""
+        self._spent = _Spent(time.perf_counter() - seconds)
         self._time_limit, self._callbacks = time_limit, callbacks
         self._pass_size = pass_size(problem)
         self._max_entries = max_passes * self._pass_size

@@ -15,8 +15,10 @@ Show = Callable[[Record], None]
 LINE_SECONDS = 1.0  # a plain line is printed this often, and for each new digit of accuracy
 
 
-def display(method: str, tol: float) -> AbstractContextManager[Show]:
-    """Return a context that gives a callback for the solve."""
+def display(method: str, choice: str, tol: float) -> AbstractContextManager[Show]:
+    """Show any automatic choice, and return a context that gives a callback for the solve."""
+    if choice:
+        print(f"auto picks {choice}", file=sys.stderr)
     live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
     return _live_bar(method, tol) if live else _plain_lines(method)
 

@@ -95,9 +95,9 @@ class Cycle:
     def next_check(self) -> float:
         """Return the passes into the cycle at which to check next. Only work sets this."""
         usual, most = self.view.check_passes
-        least = min(usual, max(FEWEST_PASSES, LATEST_ENTRIES / self.pass_size))
+        least = self._every or min(usual, max(FEWEST_PASSES, LATEST_ENTRIES / self.pass_size))
         wanted = min(most, self.view.check_entries / self.pass_size)
-        spacing = max(self._every or max(least, wanted), CHECK_SHARE * self.age)
+        spacing = max(least, wanted, CHECK_SHARE * self.age)
         return min(self.passes + spacing, self.rule.deadline())
 
     def candidates(self) -> list[Certificate]:

@@ -83,7 +83,7 @@ def _decide_generalized(
         stalled, least_error = run.best.error > least_error / 2, run.best.error
         while stalled and questions:
             lp, aside = questions[0], monitor.aside(monitor.passes)
-            linear = replace(job, tol=FEASIBLE, settings=settings_for("", job.method, lp, {}))
+            linear = replace(job, tol=FEASIBLE, settings=settings_for("", job.method, lp, {}, {}))
             found.append(_decide_lp(lp, lp.certify(*lp.start()), linear, aside))
             if found[-1][0] is not Status.OPTIMAL:
                 break

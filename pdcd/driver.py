@@ -8,8 +8,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pdcd import registry
 from pdcd._monitor import Callback, Monitor
+from pdcd._plan import plan_for
 from pdcd._run import Job
 from pdcd._verdict import decide
 from pdcd.method import PrimalDualMethod
@@ -17,10 +17,7 @@ from pdcd.options import check_integer, check_number
 from pdcd.oracles.sampling import Random
 from pdcd.oracles.threads import MOST_THREADS, threads_available, using
 from pdcd.problems.base import Problem
-from pdcd.problems.erm import ERM
-from pdcd.problems.game import MatrixGame
 from pdcd.result import Result
-from pdcd.tuning.switches import settings_for
 
 
 def solve(
@@ -43,12 +40,13 @@ def solve(
 
     Args:
         problem: A LinearProgram, an ERM, a GeneralizedLP, or what a model returns.
-        method: A name from `pdcd.methods()`, or a class. "auto" goes by the kind of problem.
+        method: A name from `pdcd.methods()`, or a class. "auto" picks a method and its options
+            from the problem's structure, and `Result.choice` says which.
         tol: The status is optimal once the certificate on the original data is within this.
         time_limit: Seconds, set-up included.
         max_passes: A limit on the method's work. A pass reads every nonzero twice.
-        seed: The same seed and build give the same iterates.
-        threads: Must be 1: every method runs on one thread.
+        seed: The same seed, threads and build give the same iterates.
+        threads: For the certificates, and for the steps of PDHG.
         x0: A warm start for x.
         y0: A warm start for y, in the sign of `Result.y`.
         callback: Called with a `Progress` at each certified point. Return True to stop.
@@ -66,8 +64,8 @@ def solve(
         raise ValueError(f"threads must be 1, not {threads}: this pdcd was built without OpenMP")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {callback!r}")
-    name, cls = choose(method, problem)
-    settings = settings_for(name, cls, problem, options)
+    plan = plan_for(method, problem, options)
+    choice = str(plan.choice or "")
     start = problem.start(x0, y0)
 
     with ExitStack() as stack:
@@ -76,9 +74,9 @@ def solve(
         if verbose:
             from pdcd._progress import display
 
-            callbacks.append(stack.enter_context(display(name, tol)))
-        monitor = Monitor(problem, *limits, callbacks, spacing)
-        job = Job(cls, settings, tol, random)
+            callbacks.append(stack.enter_context(display(plan.name, choice, tol)))
+        monitor = Monitor(problem, *limits, callbacks, spacing, plan.seconds)
+        job = Job(plan.method, plan.settings, tol, random)
         verdict = decide(problem, problem.certify(*start), job, monitor)
 
     best = verdict.best
@@ -88,32 +86,16 @@ def solve(
         error=best.error,
         passes=monitor.passes,
         seconds=monitor.seconds,
-        method=name,
+        method=plan.name,
         x=best.x,
         y=best.y,
         certificate=best,
         history=monitor.history,
-        options=settings,
+        options=plan.settings,
         ray=verdict.ray,
+        choice=choice,
     )
 
 
 def _limit(name: str, value: float | None) -> float:
     return math.inf if value is None or value == math.inf else check_number(name, value, 0)
-
-
-def _automatic(problem: Problem) -> str:
-    if isinstance(problem, ERM):
-        return "apcg" if problem.smooth else "vrpda2"
-    return "pdhg" if isinstance(problem, MatrixGame) else "clvr"
-
-
-def choose(method: object, problem: Problem) -> tuple[str, type[PrimalDualMethod]]:
-    """Return the name and the class of the method to run, or say why it cannot take the problem."""
-    name, cls = registry.find(_automatic(problem) if method == "auto" else method)
-    reason = cls.refusal(problem)
-    if reason is None:
-        return name, cls
-    able = [other for other, c in registry.load_all()[0].items() if c.refusal(problem) is None]
-    advice = f"try {', '.join(able)}" if able else "no installed method can"
-    raise ValueError(f"{name} cannot solve this problem: {reason}; {advice}")

@@ -127,10 +127,10 @@ def resolve(
     for name in given:
         if name not in declared:
             raise ValueError(f"{owner} has no option {name!r}; {suggest(name, declared)}")
-    values = {
-        name: option.check(name, given.get(name, base.get(name, option.default)))
-        for name, option in declared.items()
-    }
+    values = {name: option.default for name, option in declared.items()}
+    for name, value in {**base, **given}.items():
+        if name in values:
+            values[name] = declared[name].check(name, value)
     for name, allowed in pinned.items():
         if name in values and values[name] not in allowed:
             if name in given:
@@ -140,10 +140,8 @@ def resolve(
                 )
             values[name] = allowed[0]
     for name in given:
-        if (
-            values[name] is None or values[name] is False
-        ):  # switching off what is off already is no contradiction
-            continue
+        if values[name] is None or values[name] is False:
+            continue  # switching off what is off already is no contradiction
         for other, allowed in declared[name].needs.items():
             if other in values and values[other] not in allowed:
                 raise ValueError(

@@ -90,11 +90,16 @@ def load(name: str) -> type[PrimalDualMethod]:
         raise ValueError(f"unknown method {name!r}; {hint}")
     point = known[name][0]
     try:
-        return _checked(point.load())
+        return _loaded(point)
     except (Exception, SystemExit) as error:
         stale = any(words in str(error) for words in _MISMATCHES)
         cause = REBUILD if stale else f"{type(error).__name__}: {error}"
         raise PluginError(f"{_label(point)} is broken: {cause}") from error
+
+
+@functools.cache
+def _loaded(point: EntryPoint) -> type[PrimalDualMethod]:
+    return _checked(point.load())
 
 
 def _checked(method: object) -> type[PrimalDualMethod]:

@@ -53,7 +53,8 @@ class Result:
 
     Whatever the status, `x` and `y` are the best point found, and `certificate` is theirs on
     the original data. If the status is infeasible or unbounded, `ray` proves it and `objective`
-    is infinite. `options` holds the value of every option and switch.
+    is infinite. `options` holds the value of every option and switch. `choice` says what
+    method="auto" picked and why, and is empty otherwise.
     """
 
     status: Status
@@ -68,3 +69,4 @@ class Result:
     history: list[Record] = field(repr=False)
     options: Mapping[str, Any] = field(repr=False)
     ray: Vector | None = field(default=None, repr=False)
+    choice: str = field(default="", repr=False)

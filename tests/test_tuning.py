@@ -10,8 +10,8 @@ from pdcd import registry
 from pdcd.algorithms.clvr import CLVR
 from pdcd.oracles.spectral import spectral_norm
 from pdcd.tuning import tuner, weights
+from pdcd.tuning._selection import WorkingSet
 from pdcd.tuning.scaling import equilibrate
-from pdcd.tuning.working_set import WorkingSet
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pdcd import driver
+from pdcd._plan import Refusal, plan_for
 from pdcd.experiments import _entries, _sources
 from pdcd.experiments._document import Item, read_document
 from pdcd.experiments._entries import MOST_RUNS, Entry, MissingFile
@@ -18,7 +18,6 @@ from pdcd.experiments._fingerprints import file_hash, library_hash, method_hash
 from pdcd.experiments._sources import BUNDLED, Source
 from pdcd.io.text import FilePath
 from pdcd.options import check_choice, check_flag, check_integer, check_number
-from pdcd.tuning.switches import settings_for
 
 KEYS = (
     *("title", "problems", "fallback", "methods", "ablation", "seeds", "stop"),
@@ -86,15 +85,17 @@ def read_config(
             options = {key: value for key, value in entry.keys.items() if key != "name"}
             with entry.item.blamed(f"on {problem_entry.label}: "):
                 try:
-                    name, method = driver.choose(entry.keys["name"], problem)
-                except ValueError:
+                    plan = plan_for(entry.keys["name"], problem, options)
+                except Refusal:
                     if not skips:
                         raise
                     notes.append(
                         f"{entry.label} cannot take {problem_entry.label}, and is left out"
                     )
                     continue
-                settings = settings_for(name, method, problem, options)
+            name, method, settings = plan.name, plan.method, plan.settings
+            if plan.choice:  # a worker is told the method, so it needs the options picked too
+                options = plan.choice.options | options
             if method not in hashes:
                 hashes[method] = method_hash(method)
             for seed in seeds:

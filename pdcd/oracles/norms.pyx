@@ -71,3 +71,15 @@ def absolute_norms(
                     total, columns[j] = total + entry, columns[j] + entry
             rows[i] = total
     return by_row, by_column
+
+
+def divide_by_roots(double[::1] scale not None, const double[::1] sizes):
+    """Divide by the root of each size that is not 0. Return how far the furthest was from 1."""
+    require_length(sizes, scale.shape[0], "sizes")
+    cdef double distance = 0
+    cdef Py_ssize_t j
+    for j in range(scale.shape[0]):
+        if sizes[j] > 0:
+            scale[j] /= sqrt(sizes[j])
+            distance = max(distance, fabs(sizes[j] - 1))
+    return distance

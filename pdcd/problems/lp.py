@@ -184,7 +184,7 @@ class LinearProgram(Problem):
 
     def start(self, x0: Any = None, y0: Any = None) -> Point:
         x, y = super().start(x0, y0)
-        return np.clip(x, self.lower, self.upper), y
+        return np.minimum(np.maximum(x, self.lower), self.upper), y
 
     def saddle(self) -> Saddle:
         """Return the program as a minimisation in the papers' form, where y has the other sign."""

@@ -31,6 +31,11 @@ SPARSE_DECAY, GRAM_DECAY = 0.2, 0.05
 ARMIJO, HALVINGS, ROUNDING = 1e-4, 40, 1e-15
 
 
+def fits_gram(columns: int, nonzeros: int) -> bool:
+    """Say whether the Hessian on so many columns is smaller than they are."""
+    return columns <= WIDEST_GRAM and columns * columns <= nonzeros
+
+
 class ModelView(ScaledView):
     """The least-squares problem that matches the risk's slope and curvature at `origin`."""
 
@@ -118,7 +123,7 @@ class ModelTuner(Tuner[CompositeCertificate]):
             columns = np.flatnonzero((start.x != 0) | (abs(start.gradient) > NEAR_VIOLATION * l1))
         curvatures = risk._losses.curvatures(start.activity, LEAST_CURVATURE)
         d, scale = len(columns), np.ones(A.n_columns)
-        compressed = d <= WIDEST_GRAM and d * d <= self._counts[columns].sum()
+        compressed = fits_gram(d, self._counts[columns].sum())
         if compressed:
             H, squares = self._hessian.on(columns, curvatures)
         else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pdcd._types import Vector
 from pdcd.oracles.deadline import checkpoint
-from pdcd.oracles.norms import absolute_norms
+from pdcd.oracles.norms import absolute_norms, column_squares, divide_by_roots, row_squares
 from pdcd.oracles.sparse import SparseRows
 
 SETTLED = 1e-3  # Ruiz passes stop once no norm is further than this from 1
@@ -18,12 +18,8 @@ def equilibrate(A: SparseRows, ruiz_passes: int, pock_chambolle: bool) -> tuple[
 
     def balance(largest: bool) -> float:
         checkpoint()
-        norms = absolute_norms(A, row_scale, column_scale, largest=largest)
-        distance = 0.0
-        for scale, sizes in zip((row_scale, column_scale), norms, strict=True):
-            scale *= inverse_root(sizes)
-            distance = max(distance, np.abs(sizes - 1).max(initial=0.0, where=sizes > 0))
-        return distance
+        rows, columns = absolute_norms(A, row_scale, column_scale, largest=largest)
+        return max(divide_by_roots(row_scale, rows), divide_by_roots(column_scale, columns))
 
     for _ in range(ruiz_passes):
         if balance(largest=True) < SETTLED:
@@ -36,3 +32,9 @@ def equilibrate(A: SparseRows, ruiz_passes: int, pock_chambolle: bool) -> tuple[
 def inverse_root(sizes: Vector) -> Vector:
     """Return 1 / sqrt(size), and 1 for an empty row or column."""
     return 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))
+
+
+def among_unit_rows(A: SparseRows, column_scale: Vector) -> Vector:
+    """Return the squared lengths of the scaled columns, once the rows have unit length."""
+    squares = column_scale**2
+    return column_squares(A, inverse_root(row_squares(A, squares)) ** 2) * squares

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -20,7 +21,7 @@ _AT_RESTARTS = {"restart": tuple(name for name in RULES if name != "none")}
 SWITCHES = {
     "restart": Option("adaptive", "when to restart", choices=tuple(RULES)),
     "restart_period": Option(64.0, "passes between fixed restarts", needs={"restart": ("fixed",)}),
-    "check_every": Option(None, "passes between checks, early in a run"),
+    "check_every": Option(None, "the fewest passes between checks"),
     "primal_weight": Option(None, "the first primal weight: the papers' gamma, PDLP's omega"),
     "adapt_weight": Option(True, "update the primal weight at restarts", needs=_AT_RESTARTS),
     "iterate": Option(
@@ -47,9 +48,10 @@ ERM_SWITCHES = {
 }
 
 
+@functools.lru_cache(64)
 def declared_options(
     method: type[PrimalDualMethod], kinds: tuple[type[Problem], ...]
-) -> dict[str, Option]:
+) -> Mapping[str, Option]:
     """Return the method's own options, and the switches for these kinds of problem."""
     linear = any(issubclass(kind, LinearProgram) for kind in kinds)
     possible = {"residual": method.contraction is not PrimalDualMethod.contraction, "gap": linear}
@@ -66,11 +68,15 @@ def declared_options(
 
 
 def settings_for(
-    name: str, method: type[PrimalDualMethod], problem: Problem, options: Mapping[str, Any]
+    name: str,
+    method: type[PrimalDualMethod],
+    problem: Problem,
+    options: Mapping[str, Any],
+    suggested: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """Check the user's options, and return a value for every option and switch."""
+    """Return a value for every option and switch: the user's, the suggested, or the preset's."""
     given = dict(options)
-    preset = method.preset(given.pop("preset", "default"))
+    preset = {**method.preset(given.pop("preset", "default")), **suggested}
     declared, pinned = declared_options(method, (type(problem),)), method.pinned(problem)
     if isinstance(problem, ERM):
         pinned = _pinned_on_risk(problem, {**preset, **given}) | pinned
