@@ -30,7 +30,6 @@ if CHECKED:
     FLAGS = ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"]
 
 
-
 class BuildWithOpenMP(build_ext):
     """Adds OpenMP to the modules that have threads, unless the compiler or the user declines."""
 

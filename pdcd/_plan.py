@@ -29,10 +29,12 @@ class Plan:
     seconds: float
 
 
-def plan_for(method: object, problem: Problem, options: Mapping[str, Any]) -> Plan:
+def plan_for(
+    method: object, problem: Problem, options: Mapping[str, Any], warm: bool = False
+) -> Plan:
     """Check a request, or say why the method cannot take the problem."""
     started = time.perf_counter()
-    choice = choose(problem, options) if method == "auto" else None
+    choice = choose(problem, options, warm) if method == "auto" else None
     seconds = time.perf_counter() - started
     name, cls = registry.find(choice.method if choice else method)
     if (reason := cls.refusal(problem)) is not None:

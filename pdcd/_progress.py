@@ -16,11 +16,10 @@ LINE_SECONDS = 1.0  # a plain line is printed this often, and for each new digit
 
 
 def display(method: str, choice: str, tol: float) -> AbstractContextManager[Show]:
-    """Show any automatic choice, and return a context that gives a callback for the solve."""
-    if choice:
-        print(f"auto picks {choice}", file=sys.stderr)
+    """Return a context that gives a callback for the solve. It first shows any automatic choice."""
     live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-    return _live_bar(method, tol) if live else _plain_lines(method)
+    notice = f"auto picks {choice}\n" if choice else ""
+    return _live_bar(method, notice, tol) if live else _plain_lines(method, notice)
 
 
 def _describe(record: Record) -> str:
@@ -30,7 +29,7 @@ def _describe(record: Record) -> str:
 
 
 @contextmanager
-def _plain_lines(method: str) -> Iterator[Show]:
+def _plain_lines(method: str, notice: str) -> Iterator[Show]:
     shown: Record | None = None
     latest: Record | None = None
 
@@ -39,6 +38,8 @@ def _plain_lines(method: str) -> Iterator[Show]:
 
     def show(record: Record) -> None:
         nonlocal shown, latest
+        if latest is None:
+            sys.stderr.write(notice)
         latest = record
         if (
             shown is None
@@ -53,7 +54,7 @@ def _plain_lines(method: str) -> Iterator[Show]:
 
 
 @contextmanager
-def _live_bar(method: str, tol: float) -> Iterator[Show]:
+def _live_bar(method: str, notice: str, tol: float) -> Iterator[Show]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -66,6 +67,7 @@ def _live_bar(method: str, tol: float) -> Iterator[Show]:
     # The bar counts digits of accuracy.
     goal = max(-math.log10(max(tol, 1e-16)), 1e-3)
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
+        progress.console.print(notice, end="", markup=False, highlight=False)
         task = progress.add_task(method, total=goal, state="")
 
         def show(record: Record) -> None:

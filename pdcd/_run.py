@@ -25,7 +25,8 @@ SLICE = 8_000_000  # entries between looks at the clock: some 20 ms
 CHECK_SHARE = 0.02
 # On a huge view they come sooner, since the first restarts shrink the working set.
 LATEST_ENTRIES, FEWEST_PASSES = 1.5e8, 2
-CERTIFY_PASSES = 16  # over the whole problem, between routine certificates
+# Routine certificates are this many passes over the whole problem apart, and this many checks.
+CERTIFY_PASSES, CERTIFY_CHECKS = 16, 4
 # Fall back when the error is GROWTH times the best, and the run PATIENCE times as long as then.
 GROWTH, PATIENCE = 1e4, 10.0
 
@@ -67,7 +68,7 @@ class Cycle:
         checkpoint()
         self.view, self.method, self.entries, settings = view, method, 0, job.settings
         self.pass_size, self._iterate = pass_size(view.problem), settings["iterate"]
-        self._every: float | None = settings["check_every"]
+        self.check_every: float | None = settings["check_every"]
         self.rule: Never = RULES[settings["restart"]](
             method, view, past.age, past.moved, settings["restart_period"]
         )
@@ -95,7 +96,7 @@ class Cycle:
     def next_check(self) -> float:
         """Return the passes into the cycle at which to check next. Only work sets this."""
         usual, most = self.view.check_passes
-        least = self._every or min(usual, max(FEWEST_PASSES, LATEST_ENTRIES / self.pass_size))
+        least = self.check_every or min(usual, max(FEWEST_PASSES, LATEST_ENTRIES / self.pass_size))
         wanted = min(most, self.view.check_entries / self.pass_size)
         spacing = max(least, wanted, CHECK_SHARE * self.age)
         return min(self.passes + spacing, self.rule.deadline())
@@ -200,7 +201,8 @@ class Run:
         closest = min(estimates, key=estimates.__getitem__)
         promising = estimates[closest] <= self.job.tol
         unseen = (self.monitor.entries - self._certified_at) / pass_size(self.problem)
-        if not (restart or promising or unseen >= CERTIFY_PASSES):
+        routine = unseen >= max(CERTIFY_PASSES, CERTIFY_CHECKS * (cycle.check_every or 0))
+        if not (restart or promising or routine):
             return None
 
         lifted = self._certify(cycle, point)

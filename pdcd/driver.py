@@ -64,7 +64,7 @@ def solve(
         raise ValueError(f"threads must be 1, not {threads}: this pdcd was built without OpenMP")
     if callback is not None and not callable(callback):
         raise ValueError(f"callback must be callable, not {callback!r}")
-    plan = plan_for(method, problem, options)
+    plan = plan_for(method, problem, options, warm=y0 is not None)
     choice = str(plan.choice or "")
     start = problem.start(x0, y0)
 

@@ -59,6 +59,11 @@ def test_random_programs_agree_with_highs_in_objective_and_duals(method, seed):
         {"method": "pdhg", "normalize": "pock-chambolle"},
         {"method": "pdhg", "column_weights": False},
         {"method": "pdhg", "working_set": False},
+        {"method": "pdhg", "sliced": True},
+        {"presolve": True},
+        {"presolve": True, "slacks": True},
+        {"presolve": True, "column_weights": False, "working_set": False},
+        {"check_every": 200},
         {"restart": "gap"},
         {"method": "pdhg", "variant": "average", "restart": "gap"},
         {"method": "spdhg", "preset": "paper"},
@@ -81,9 +86,9 @@ def test_random_programs_agree_with_highs_in_objective_and_duals(method, seed):
     ids=str,
 )
 def test_every_switch_changes_the_run_and_not_the_answer(options):
-    lp = random_lp(3, 25, 30, maximize=True)
+    lp, options = random_lp(3, 25, 30, maximize=True), {"method": "clvr", **options}
     assert_matches_highs(lp, **options)
-    default = pdcd.solve(lp, options.get("method", "clvr"), tol=1e-9)
+    default = pdcd.solve(lp, options["method"], tol=1e-9)
     assert not np.array_equal(default.x, pdcd.solve(lp, tol=1e-9, **options).x)
 
 

@@ -37,7 +37,7 @@ def test_solve_reports_on_stdout_and_shows_progress_on_stderr(run):
     report = dict(line.split() for line in out.splitlines())
     assert (code, report["status"], report["method"]) == (0, "optimal", "clvr")
     assert float(report["objective"]) == pytest.approx(12)
-    assert err.startswith("small.mps: 2 rows, 2 columns, 4 nonzeros\nclvr")
+    assert err.startswith("small.mps: 2 rows, 2 columns, 4 nonzeros\nauto picks clvr")
 
 
 def test_json_is_alone_on_stdout(run):

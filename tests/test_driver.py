@@ -59,7 +59,7 @@ def test_neither_the_clock_nor_a_watcher_steers_the_run(method):
 
 def test_seeds_differ_and_threads_do_not_disturb_each_other():
     def run(seed):
-        return trace(pdcd.solve(LP, seed=seed))
+        return trace(pdcd.solve(LP, "clvr", seed=seed))
 
     serial = [run(seed) for seed in range(4)]
     with ThreadPoolExecutor(2) as pool:
@@ -168,7 +168,7 @@ def test_verbose_prints_plain_lines_to_a_pipe(capsys):
         ({"time_limit": "3"}, "time_limit must be a finite number"),
         ({"max_passes": -1}, "max_passes must be at least 0"),
         ({"seed": 0.5}, "seed must be an integer"),
-        ({"threads": 2}, "threads must be 1"),
+        ({"threads": 1000}, "threads must be at most"),
         ({"x0": [1.0]}, "x0 must be a vector of length 60"),
         ({"y0": np.full(40, np.nan)}, r"y0\[0\] is NaN"),
         ({"callback": 3}, "callback must be callable"),

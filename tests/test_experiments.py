@@ -295,9 +295,6 @@ def test_extra_records_are_off_the_clock(monkeypatch):
 
     lp.certify = slow
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
-    monkeypatch.setattr(
-        "pdcd._monitor._Spent.__init__", lambda self: vars(self).update(started=clock[0])
-    )
     plain, dense = (pdcd.solve(lp, "pdhg", tol=1e-9, record_every=every) for every in (None, 2))
     assert len(dense.history) > 10 * len(plain.history)
     assert (dense.seconds, dense.passes) == (plain.seconds, plain.passes)

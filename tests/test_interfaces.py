@@ -72,7 +72,7 @@ def test_linprog_takes_options_and_names_faults():
         ({"A_eq": A.T, "b_eq": C}, "A_eq must have 6 columns"),
         ({"bounds": [(0, 1)] * 5}, "bounds must be one pair or 6"),
         ({"integrality": 1}, "integrality must be 0"),
-        ({"options": {"presolve": True}}, "no option 'presolve'"),
+        ({"options": {"autoscale": True}}, "no option 'autoscale'"),
     ]:
         with pytest.raises(ValueError, match=cause):
             pdcd.linprog(C, **keywords)

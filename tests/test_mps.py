@@ -226,3 +226,27 @@ def test_other_solvers_dialects(data, path):
         assert result.status == expected == highs(lp).status
     else:
         assert result.objective == pytest.approx(float(expected), rel=1e-6, abs=1e-6)
+
+
+@given(
+    st.lists(
+        st.from_regex(
+            r"[-+]?([0-9]{1,18}\.?[0-9]{0,18}|\.[0-9]{1,18})([eE][-+]?[0-9])?", fullmatch=True
+        ),
+        min_size=1,
+        max_size=4,
+    )
+)
+def test_every_number_is_rounded_as_python_rounds_it(tmp_path_factory, numbers):
+    path = tmp_path_factory.getbasetemp() / "numbers.mps"
+    entries = "".join(f" x{j} cost {text}\n" for j, text in enumerate(numbers))
+    path.write_text(f"ROWS\n N cost\nCOLUMNS\n{entries}ENDATA\n")
+    assert list(pdcd.read_mps(path).c) == [float(text) for text in numbers]
+
+
+def test_names_that_differ_late_or_are_not_ascii_keep_their_own_entries(tmp_path):
+    names = [*(f"capacity_{k}" for k in range(300)), "capacity", "capacit", "größe", "a*b"]
+    rows = "".join(f" L {name}\n" for name in names)
+    entries = "".join(f" x\t{name} {k + 1}\n" for k, name in enumerate(names))
+    (tmp_path / "a.mps").write_text(f"ROWS\n{rows}COLUMNS\n{entries}ENDATA\n", "utf-8")
+    assert list(pdcd.read_mps(tmp_path / "a.mps").A.toarray()[:, 0]) == list(range(1, 305))

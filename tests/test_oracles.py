@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from pdcd._arrays import as_rows
 from pdcd.oracles import norms
 from pdcd.oracles.prox import Box, BoxSupport
 from pdcd.oracles.sampling import Random, Sampler
@@ -125,3 +126,24 @@ def test_a_seed_fixes_the_stream():
 
     assert stream(7) == stream(7) != stream(8)
     assert scipy.stats.kstest(stream(7), "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("size", [2049, 40_005])
+def test_a_tiled_pass_is_a_permutation_that_stays_within_few_tiles_at_a_time(size):
+    sampler = Sampler(size, Random(0), shuffle=True, tiled=True)
+    first, second = sampler.draw(), sampler.draw()
+    assert sorted(first) == sorted(second) == list(range(size))
+    assert len(np.unique(first[:1000] // 16)) <= 128
+    assert np.mean(np.abs(np.diff(first)) < 16) < 0.05  # neighbours seldom follow each other
+    assert len(np.intersect1d(first[:500], second[:500])) < 250
+
+
+@pytest.mark.parametrize("tail", range(6))
+@pytest.mark.parametrize("run", [7, 8, 9, 21])
+def test_products_are_right_on_a_run_of_columns_with_a_tail(run, tail):
+    rng, dense = np.random.default_rng(0), np.zeros((2, 40))
+    dense[0, 3 : 3 + run], dense[0, 26 : 26 + 2 * tail : 2] = rng.normal(size=run), 1.5
+    dense[1] = dense[0, ::-1]
+    A, x, y = as_rows("A", dense), rng.normal(size=40), rng.random(2)
+    assert_allclose(A.matvec(x, rising=True), dense @ x)
+    assert_allclose(A.rmatvec(y, rising=True), y @ dense)

@@ -1,5 +1,7 @@
 """The driver's switches, seen from a method's side."""
 
+import weakref
+
 import numpy as np
 import pytest
 from helpers import INF, highs, random_lp
@@ -10,6 +12,7 @@ from pdcd import registry
 from pdcd.algorithms.clvr import CLVR
 from pdcd.oracles.spectral import spectral_norm
 from pdcd.tuning import tuner, weights
+from pdcd.tuning._frame import Frame
 from pdcd.tuning._selection import WorkingSet
 from pdcd.tuning.scaling import equilibrate
 
@@ -61,7 +64,7 @@ def test_the_working_set_shrinks_a_sparse_svm_and_keeps_its_answer(views):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 200))
     lp = pdcd.models.l1_svm(X, X[:, 0] + X[:, 1] > 0, lam=10.0)
-    result = pdcd.solve(lp, tol=1e-8)
+    result = pdcd.solve(lp, "clvr", tol=1e-8)
     assert result.objective == pytest.approx(lp.c @ highs(lp).x, rel=1e-6)
     assert views[0].nnz == lp.nnz > 10 * views[-1].nnz
     assert spectral_norm(views[-1].rows) >= 1
@@ -70,23 +73,63 @@ def test_the_working_set_shrinks_a_sparse_svm_and_keeps_its_answer(views):
 def test_only_what_rests_with_a_safe_margin_is_left_out():
     lp = pdcd.LinearProgram([5, 1, 5], np.eye(3), -INF, [100, 100, 1.5])
     before, now = lp.certify([0, 0, 0], [0, -1, 0]), lp.certify([0, 0, 1], [0, 0, 0])
-    rows, columns = WorkingSet(lp).select(before, now)
-    assert list(rows) == [False, False, True]  # the last one's slack is within its change
-    assert list(columns) == [False, True, True]  # so is the second's cost; the last is not at 0
+    kept = WorkingSet(lp).select(before, now)
+    assert list(kept.rows) == [2]  # its slack is within its change
+    assert list(kept.columns) == [1, 2]  # so is the first's cost; the last is not at 0
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_row_that_its_own_slack_meets_is_left_out_and_restored(sense):
+    """min w + 2 s + 3 t with w + 4 s >= 100 and w + t >= 1.2, while w went from 0.9 to 1."""
+    c, A = sense * np.array([1, 2, 3]), [[1, 4, 0], [1, 0, 1]]
+    lp = pdcd.LinearProgram(c, A, [100, 1.2], INF, maximize=sense < 0)
+    before, now = (lp.certify([w, 20, 0.2], [0.4 * sense, 3 * sense]) for w in (0.9, 1))
+    kept = WorkingSet(lp).select(before, now)
+    assert [list(part) for part in kept] == [[1], [0, 2], [0], [1], [4]]
+
+    frame = Frame(lp, kept, now.x)
+    part = frame.cut(np.ones(3), np.ones(2))
+    point = part.certify([8, 0], [0.5])
+    whole = lp.certify(*frame.lift(point))
+    assert_allclose([*whole.x, *(sense * whole.y)], [8, 23, 0, 0.5, 0.5])
+    assert point.objective + frame.constant == pytest.approx(sense * whole.objective)
+
+
+def test_the_working_set_drops_the_samples_on_either_side_of_the_margin(views):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 5))
+    lp = pdcd.models.l1_svm(X, X[:, 0] + rng.normal(size=2000) > 0)
+    assert pdcd.solve(lp, "clvr", tol=1e-9).objective == pytest.approx(lp.c @ highs(lp).x)
+    assert views[-1].shape[0] < 100
 
 
 def test_a_wrong_working_set_cannot_give_a_wrong_answer(monkeypatch):
-    select, calls = WorkingSet.select, []
+    calls = []
 
-    def careless(self, before, now):
-        calls.append(now)
-        rows, columns = select(self, before, now)
-        return (rows, columns) if len(calls) > 4 else (np.zeros_like(rows), columns)
+    class Careless(WorkingSet):
+        def select(self, before, now):
+            calls.append(kept := super().select(before, now))
+            return kept if len(calls) > 4 else kept._replace(rows=kept.rows[:0])
 
-    monkeypatch.setattr(WorkingSet, "select", careless)
+    monkeypatch.setattr("pdcd.tuning.lp_tuner.WorkingSet", Careless)
     lp = random_lp(1)
-    result = pdcd.solve(lp, tol=1e-9, max_passes=1e6)
+    result = pdcd.solve(lp, "clvr", tol=1e-9, max_passes=1e6)
+    assert len(calls) > 4
     assert result.objective == pytest.approx(lp.c @ highs(lp).x, abs=1e-6)
+
+
+def test_the_last_view_is_freed_before_the_next_is_made(monkeypatch):
+    cut, made = Frame.cut, []
+
+    class Watched(Frame):
+        def cut(self, *scales):
+            assert all(view() is None for view in made)
+            made.append(weakref.ref(part := cut(self, *scales)))
+            return part
+
+    monkeypatch.setattr("pdcd.tuning.lp_view.Frame", Watched)
+    assert pdcd.solve(random_lp(1), "clvr", tol=1e-9).status == "optimal"
+    assert len(made) > 2
 
 
 def test_column_weights_settle_where_the_bound_is_least(monkeypatch):
@@ -113,7 +156,7 @@ def test_the_run_falls_back_when_the_weights_go_wrong(monkeypatch):
     monkeypatch.setattr(weights.ColumnWeights, "update", wild)
     monkeypatch.setattr(tuner.LearningTuner, "retreat", counted)
     bounded = random_lp(3, standard=True)
-    result = pdcd.solve(bounded, tol=1e-8, max_passes=2e6)
+    result = pdcd.solve(bounded, "clvr", tol=1e-8, max_passes=2e6)
     assert (result.status, len(retreats)) == ("optimal", len(tuner.SPREADS))
     assert result.objective == pytest.approx(bounded.c @ highs(bounded).x, abs=1e-6)
 

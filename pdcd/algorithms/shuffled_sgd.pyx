@@ -157,7 +157,8 @@ cdef class ShuffledSGD(PrimalDualMethod):
             self.eta = 1 / (sqrt(self.epochs + 1) / self.first_eta + curvature)
         if not self.adaptive:
             return 0
-        objective = self.loss.sum(self.A.matvec(x, rising=True)) + self.penalty.value(x) + np.sum(self.c * x)
+        margins = self.A.matvec(x, rising=True)
+        objective = self.loss.sum(margins) + self.penalty.value(x) + np.sum(self.c * x)
         self.eta *= GROW if objective <= self.objective else CUT
         # Near a kink of the l1 term half of all epochs lose, whatever the step: hence the floor.
         self.eta = clip(self.eta, self.first_eta / self.epochs, self.first_eta)

@@ -39,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, metavar="SECONDS", help="stop after solving for this long")
     add("--max-passes", type=float, metavar="N", help="stop after N passes over the matrix")
     add("--seed", type=int, default=0, help="seed of the random draws (default: 0)")
+    add("--threads", type=int, default=1, help="for certificates and PDHG (default: 1)")
     add("--preset", choices=PRESETS, default="default", help="'paper' runs the published method")
     add(
         "--option", action="append", default=[], metavar="NAME=VALUE", help="see 'pdcd list METHOD'"
@@ -77,6 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
         time_limit=arguments.time_limit,
         max_passes=arguments.max_passes,
         seed=arguments.seed,
+        threads=arguments.threads,
         x0=x0,
         y0=y0,
         callback=None if arguments.quiet else introduce,

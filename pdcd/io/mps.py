@@ -1,42 +1,15 @@
-"""Reads MPS files: splits them into sections and fields, in free or in fixed format."""
+"""Reads MPS files."""
 
 from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
 
-from pdcd.io._mps_model import MpsModel
-from pdcd.io.text import FileFormatError, FilePath, locate, quote, read_lines
+from pdcd.io._mps_lines import parse
+from pdcd.io.text import FileFormatError, FilePath, locate, read_lines
 from pdcd.options import check_choice
 from pdcd.problems.generalized import GeneralizedLP
 from pdcd.problems.lp import LinearProgram
-
-_SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
-_QUADRATIC = ("QUADOBJ", "QMATRIX")
-_SECTIONS.update(_QUADRATIC)
-_ALIASES = {"OBJSENCE": "OBJSENSE"}
-_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJNAME"}
-_UNSUPPORTED = {
-    "QSECTION": "quadratic terms",
-    "QCMATRIX": "quadratic constraints",
-    "CSECTION": "cone constraints",
-    **dict.fromkeys(("SOS", "SETS"), "special ordered sets"),
-    "INDICATORS": "indicator constraints",
-    "GENCONS": "general constraints",
-    "PWLOBJ": "a piecewise linear objective",
-    **dict.fromkeys(("LAZYCONS", "USERCUTS"), "rows for a branch-and-cut solver"),
-}
-KEYWORDS = {*_SECTIONS, *_ALIASES, *_UNSUPPORTED, "MARKER"}
-_LP_FORMAT = {"MINIMIZE", "MAXIMIZE", "MINIMISE", "MAXIMISE", "MIN", "MAX", "MIN:", "MAX:"}
-_LP_ADVICE = (
-    "this looks like the LP format; convert it to MPS, for instance with highspy: "
-    "h = highspy.Highs(); h.readModel('model.lp'); h.writeModel('model.mps')"
-)
-_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
-_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
-_SHORTEST = {"ROWS": 2, "COLUMNS": 3, "RHS": 2, "RANGES": 2, "BOUNDS": 2}
-_SHORTEST |= dict.fromkeys(_QUADRATIC, 3)
 
 
 class MpsWarning(UserWarning):
@@ -56,7 +29,7 @@ def read_mps(path: FilePath, *, format: str = "auto") -> LinearProgram | General
     faults = []
     for fixed in {"auto": (False, True), "free": (False,), "fixed": (True,)}[format]:
         try:
-            model = _parse(path, read_lines(path), fixed)
+            model = parse(path, read_lines(path), fixed)
             lp = model.build()
         except FileFormatError as fault:
             faults.append(fault)
@@ -69,85 +42,3 @@ def read_mps(path: FilePath, *, format: str = "auto") -> LinearProgram | General
             return lp
     # The reading that got further is the likelier one.
     raise max(faults, key=lambda fault: fault.line or float("inf"))
-
-
-def _parse(path: FilePath, lines: Iterable[str], fixed: bool) -> MpsModel:
-    model, section, seen = MpsModel(path), "", set[str]()
-    handle = model.handler(section)
-    for model.line, line in enumerate(lines, 1):
-        fields = line.split()
-        if not fields:
-            continue
-        indented = line[0].isspace()
-        if "*" in line or "$" in line:
-            if line[0] == "*" or (fields[0][0] in "*$" and not model.names_start_with(fields)):
-                continue
-            fields = _without_comment(fields, _SHORTEST.get(section, 1), model)
-        if (not indented or len(fields) == 1 or not section) and (
-            header := _header(model, fields, section)
-        ):
-            if header in seen and header not in ("NAME", "ENDATA"):
-                raise model.fault(f"a second {header} section")
-            if section == "ENDATA" and header not in ("NAME", "ENDATA"):
-                raise model.fault(f"section {header} comes after ENDATA")
-            seen.add(header)
-            if section != "ENDATA":
-                section, handle = header, model.handler(header)
-                if len(fields) > 1 and header in _WITH_ARGUMENT:
-                    handle([line.split(None, 1)[1].strip()] if header == "NAME" else fields[1:])
-        elif fixed and section in _SHORTEST:
-            handle(_fixed_fields(model, line, len(fields), section))
-        else:
-            handle(fields)
-    if not seen:
-        raise FileFormatError(path, None, "the file is empty")
-    if section != "ENDATA":
-        raise model.fault("the file ends without ENDATA, so it may be cut off")
-    if "ROWS" not in seen:
-        raise model.fault("the file has no ROWS section")
-    return model
-
-
-def _header(model: MpsModel, fields: list[str], section: str) -> str | None:
-    """Return the section that a line starts, or None for a line of data."""
-    word = fields[0].upper()
-    word = _ALIASES.get(word, word)
-    # A column or a set may be named like a section, but its line then has more fields.
-    if section in _SHORTEST and len(fields) > 2:
-        return None
-    if word in _UNSUPPORTED:
-        raise model.fault(f"section {word} holds {_UNSUPPORTED[word]}, which pdcd does not solve")
-    if word in _SECTIONS and (len(fields) == 1 or word in _WITH_ARGUMENT):
-        return word
-    if not section and (word in _LP_FORMAT or word.startswith("\\")):
-        raise model.fault(_LP_ADVICE)
-    if len(fields) == 1 and section in _SHORTEST:
-        raise model.fault(f"{quote(fields[0])} is neither a section nor a whole line of {section}")
-    return None
-
-
-def _without_comment(fields: list[str], shortest: int, model: MpsModel) -> list[str]:
-    """Cut the line at a field that starts with $ or *, unless that field is a name."""
-    header = fields[0].upper() in _SECTIONS and fields[1:2] and fields[1][0] in "$*"
-    for at in range(1 if header else shortest, len(fields)):
-        if fields[at][0] in "$*" and not model.is_name(fields[at]):
-            return fields[:at]
-    return fields
-
-
-def _fixed_fields(model: MpsModel, line: str, n_words: int, section: str) -> list[str]:
-    """Cut the first words of a line at the fixed columns. Names may hold spaces, or be blank."""
-    rest = line.split(None, n_words)[n_words:]
-    line = line[: len(line) - len(rest[0])] if rest else line
-    if any(line[start:stop].strip() for start, stop in _GAPS):
-        raise model.fault("the fields are not in the columns of the fixed format")
-    fields = [line[start:stop].strip() for start, stop in _FIELDS]
-    while fields and not fields[-1]:
-        fields.pop()
-    if "'MARKER'" in fields:
-        return [field for field in fields if field]
-    if section in ("ROWS", "BOUNDS"):
-        return fields
-    if fields[:1] != [""]:
-        raise model.fault(f"a line of {section} must leave columns 2 and 3 blank")
-    return fields[1:]

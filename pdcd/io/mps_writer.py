@@ -11,8 +11,9 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from pdcd.io._mps_lines import KEYWORDS
 from pdcd.io.atomic import write_whole
-from pdcd.io.mps import KEYWORDS, MpsWarning
+from pdcd.io.mps import MpsWarning
 from pdcd.io.text import FilePath
 from pdcd.problems.lp import LinearProgram
 

@@ -11,6 +11,7 @@ cdef extern from "pdcd/oracles/simd.h" nogil:
         double u, g, lower, upper
 
     void prefetch "pdcd_prefetch"(const void* address)
+    void prefetch_far "pdcd_prefetch_far"(const void* address)
     bint has_avx2 "pdcd_has_avx2"()
     double dot_avx2 "pdcd_dot_avx2"(
         const Column*, const index_t*, const double*, ptrdiff_t, double,

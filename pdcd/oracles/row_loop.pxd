@@ -1,6 +1,6 @@
 # What the methods that draw a block of rows per step have in common: the dual side.
 
-from pdcd.oracles.packed cimport Column, prefetch, prefetch_row
+from pdcd.oracles.packed cimport Column, prefetch, prefetch_far, prefetch_row
 from pdcd.oracles.prox cimport Prox, support_prox
 from pdcd.oracles.sparse cimport Row
 from pdcd.oracles.types cimport count_t, index_t
@@ -24,6 +24,7 @@ cdef class RowLoop:
     cdef Constraint* constraints
     cdef Column* columns  # after pack()
     cdef bint avx2
+    cdef bint scattered  # long rows, over more columns than the cache holds
     cdef Py_ssize_t n, d, m, block_size  # rows, columns, blocks
     cdef double gamma  # the primal weight
     cdef count_t k  # steps taken
@@ -71,6 +72,11 @@ cdef inline double count_step(RowLoop loop) noexcept nogil:
 cdef inline Row look_ahead(RowLoop loop, const index_t* draws, Py_ssize_t known) noexcept nogil:
     # Prefetch for the steps after draws[0], and return a row that is needed soon.
     cdef Row row
+    cdef Py_ssize_t p
+    if loop.scattered and loop.columns != NULL and 1 < known:
+        row = loop.constraints[draws[1] * loop.block_size].row
+        for p in range(row.length):
+            prefetch_far(&loop.columns[row.indices[p]])
     if 3 * LOOKAHEAD < known:
         # Three stages, since each address is read from what the stage before it fetched.
         prefetch(&loop.constraints[draws[3 * LOOKAHEAD] * loop.block_size])

@@ -9,6 +9,8 @@ from pdcd.oracles.prox cimport Box, BoxSupport, ElasticNet
 from pdcd.oracles.saddle cimport Saddle
 from pdcd.oracles.sparse cimport row_of
 
+cdef Py_ssize_t MANY_COLUMNS = 2**16, LONG_ROWS = 32
+
 
 cdef class RowLoop:
     """Holds the rows and y. A subclass adds x, and overrides `start`, `run` and `add_x`."""
@@ -21,6 +23,7 @@ cdef class RowLoop:
         self.n, self.d, self.block_size = saddle.A.n_rows, saddle.A.n_columns, block_size
         self.m = max(1, (self.n + block_size - 1) // block_size)
         self.avx2, self.sampled = simd and has_avx2(), True
+        self.scattered = self.d >= MANY_COLUMNS and saddle.A.nnz >= LONG_ROWS * self.n
         self.boxed = type(self.dual) is BoxSupport
         # One spare row, empty, so that a matrix with no rows has a block to draw.
         self.table = aligned_table(self.n + 1, sizeof(Constraint))

@@ -17,7 +17,6 @@ cdef class Sampler:
     cdef bint shuffle
     cdef readonly Py_ssize_t size
     cdef index_t[::1] order, tiles
-    cdef Py_ssize_t tile, window
     cdef void draw_pass(self) noexcept nogil
     cdef void permute_tiles(self, uint64_t* state) noexcept nogil
 

@@ -4,7 +4,7 @@ import numpy as np
 
 cimport cython
 
-TILE, WINDOW = 16, 128  # indices in a tile, and the most tiles that are shuffled together
+cdef Py_ssize_t TILE = 16, WINDOW = 128  # indices in a tile, and tiles that are mixed at a time
 
 
 @cython.final
@@ -45,7 +45,6 @@ cdef class Sampler:
             raise ValueError("size must be at least 1")
         self.size, self.random, self.shuffle = size, random, shuffle
         self.order = np.arange(size, dtype=np.int32)
-        self.tile, self.window = TILE, WINDOW
         tiled &= size > TILE * WINDOW
         self.tiles = np.arange(0, size * tiled, TILE, dtype=np.int32)  # where each begins
 
@@ -63,13 +62,13 @@ cdef class Sampler:
         self.random.state = state
 
     cdef void permute_tiles(self, uint64_t* state) noexcept nogil:
-        cdef Py_ssize_t count = self.tiles.shape[0], windows = (count - 1) // self.window + 1
+        cdef Py_ssize_t count = self.tiles.shape[0], windows = (count - 1) // WINDOW + 1
         cdef Py_ssize_t first, stop = 0, window, k, i
         permute(state, &self.tiles[0], count)
         for window in range(windows):
             first = stop
             for k in range(count * window // windows, count * (window + 1) // windows):
-                for i in range(self.tiles[k], min(self.tiles[k] + self.tile, self.size)):
+                for i in range(self.tiles[k], min(self.tiles[k] + TILE, self.size)):
                     self.order[stop] = i
                     stop += 1
             permute(state, &self.order[first], stop - first)

@@ -12,10 +12,13 @@ typedef struct {
 
 #if defined(__GNUC__)
 /* Without the empty asm, GCC deletes calls to a function that does nothing but prefetch. */
-#define pdcd_prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
+#define PDCD_FETCH(address, level) \
+    do { __builtin_prefetch(address, 0, level); __asm__ volatile(""); } while (0)
 #else
-#define pdcd_prefetch(address) ((void)(address))
+#define PDCD_FETCH(address, level) ((void)(address))
 #endif
+#define pdcd_prefetch(address) PDCD_FETCH(address, 3)
+#define pdcd_prefetch_far(address) PDCD_FETCH(address, 2) /* only as far as the second cache */
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <immintrin.h>

@@ -16,7 +16,7 @@ from pdcd.oracles.sparse cimport Row, SparseRows, add_row, dot, row_of
 cdef enum:
     MAX_STEPS = 200
 
-TOLERANCE = 1e-7  # on the growth of the squared norm in one step
+cdef double TOLERANCE = 1e-7  # on the growth of the squared norm in one step
 cdef Py_ssize_t LARGE_BLOCK = 1000  # rows, from which a step is worth releasing the GIL for
 
 
@@ -65,7 +65,7 @@ cdef class _Lanczos:
 
     cdef double squared_norm(self, Py_ssize_t size) except -1:
         cdef Py_ssize_t i, k
-        cdef double estimate = 0, before, tolerance = TOLERANCE
+        cdef double estimate = 0, before
         for i in range(size):
             self.v[i], self.previous[i] = next_uniform(&self.random) - 0.25, 0
         self.normalize(size)
@@ -79,7 +79,7 @@ cdef class _Lanczos:
             else:
                 self.step(size, k)
             before, estimate = estimate, self.top_eigenvalue(k + 1, estimate)
-            if min(estimate - before, self.beta[k + 1]) <= tolerance * estimate:
+            if min(estimate - before, self.beta[k + 1]) <= TOLERANCE * estimate:
                 break
         return estimate
 

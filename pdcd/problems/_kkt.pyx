@@ -23,7 +23,7 @@ cdef inline (double, double) split(double value, double lower, double upper) noe
 
 
 cdef enum:  # what a part sums up
-    PRIMAL, DUAL, ROW_SQUARE, COLUMN_SQUARE, INVALID, SUMS
+    PRIMAL, DUAL, ROW_SQUARE, COLUMN_SQUARE, INVALID, NONZEROS, SUMS
 
 
 def evaluate(lp, const double[::1] x, const double[::1] y):
@@ -80,12 +80,14 @@ cdef class _Sweep:
 
     cdef void project(self, int part) noexcept nogil:
         cdef double primal = 0, invalid = 0
-        cdef Py_ssize_t first, stop, j
+        cdef Py_ssize_t first, stop, j, nonzeros = 0
         first, stop = span(self.A.n_columns, part, self.parts)
         for j in range(first, stop):
             invalid += self.x_given[j] - self.x_given[j]
             self.x[j] = clip(self.x_given[j], self.lower[j], self.upper[j])
             primal += self.c[j] * self.x[j]
+            nonzeros += self.x[j] != 0
+        self.sums[part, NONZEROS] = nonzeros
         self.sums[part, PRIMAL], self.sums[part, INVALID] = primal, invalid
 
     cdef void multiply(self, int part) noexcept nogil:
@@ -93,13 +95,16 @@ cdef class _Sweep:
         cdef Stripes rows = stripes(self.A.n_rows, part, self.parts)
         cdef double dual = 0, square = 0, invalid = 0, multiplier, term, value
         cdef Py_ssize_t i, j
+        cdef bint at_zero = True  # as most solves start
         cdef Row row
+        for j in range(self.parts):
+            at_zero &= self.sums[j, NONZEROS] == 0
         for j in range(self.A.n_columns):
             reduced[j] = 0 if part else self.c[j]
         while next_row(&rows):
             i, row = rows.at, row_of(self.A, rows.at)
             invalid += self.y_given[i] - self.y_given[i]
-            self.activity[i] = value = run_dot(row, &self.x[0])
+            self.activity[i] = value = 0 if at_zero else run_dot(row, &self.x[0])
             self.row_violation[i] = value = value - clip(value, self.L[i], self.U[i])
             square += value * value
             multiplier, term = split(self.sense * self.y_given[i], self.L[i], self.U[i])

@@ -56,7 +56,8 @@ cdef class Frame:
         for k in range(n):
             i = self.rows[k]
             shift = run_dot(row_of(self.A, i), &held[0]) if shifted else 0
-            L[k], U[k] = (self.L[i] - shift) * self.row_scale[k], (self.U[i] - shift) * self.row_scale[k]
+            scale = self.row_scale[k]
+            L[k], U[k] = (self.L[i] - shift) * scale, (self.U[i] - shift) * scale
         return self.whole._derive(
             c=c.base, rows=matrix, row_lower=L.base, row_upper=U.base,
             lower=lower.base, upper=upper.base, offset=0.0, maximize=False,

@@ -12,12 +12,11 @@ from pdcd.oracles.prox cimport clip
 from pdcd.oracles.sparse cimport Row, SparseRows, require_length, row_of
 from pdcd.oracles.types cimport index_t
 
+cdef double SAFETY = working_set.SAFETY, MEMORY = working_set.MEMORY
+
 cdef enum:  # in place of the one kept row that a column is in
     NONE = -1
     SEVERAL = -2
-
-SNAP = 1e30
-SOLVE_SAFETY = 3.0
 
 # The rows and columns to keep. Then the rows that a slack of their own meets, those slacks, and the
 # entry of each in its row.
@@ -42,16 +41,14 @@ cdef class WorkingSet:
     cdef double[::1] activity_change, cost_change, x_change
     cdef const double[::1] x, y, activity, x_before, activity_before
     cdef index_t[::1] owner
-    cdef double sense, safety, memory, snap, solve_safety
+    cdef double sense
 
     def __init__(self, lp):
-        self.A, self.sense, self.c, self.lower, self.upper = lp.rows, lp._sense, lp.c, lp.lower, lp.upper
-        self.L, self.U = lp.row_lower, lp.row_upper
+        self.A, self.sense, self.c = lp.rows, lp._sense, lp.c
+        self.lower, self.upper, self.L, self.U = lp.lower, lp.upper, lp.row_lower, lp.row_upper
         self.activity_change = np.zeros(self.A.n_rows)
         self.cost_change, self.x_change = np.zeros(self.A.n_columns), np.zeros(self.A.n_columns)
         self.owner = np.empty(self.A.n_columns, np.int32)
-        self.safety, self.memory = working_set.SAFETY, working_set.MEMORY
-        self.snap, self.solve_safety = SNAP, SOLVE_SAFETY
 
     def select(self, before, now):
         """Return a Selection, given the two ends of a cycle."""
@@ -65,19 +62,16 @@ cdef class WorkingSet:
         solved = self.solve_rows(rows, columns)
         return Selection(rows.nonzero()[0], columns.nonzero()[0], *solved)
 
-    cdef inline double recent(self, double* past, double change) noexcept nogil:
-        past[0] = max(self.memory * past[0], fabs(change))
-        return past[0]
-
     cdef busy_rows(self):
         """Mark the rows that have a multiplier, or are near a bound."""
         cdef unsigned char[::1] busy = np.empty(self.A.n_rows, np.uint8)
         cdef double slack, change
         cdef Py_ssize_t i
         for i in range(self.A.n_rows):
-            change = self.recent(&self.activity_change[i], self.activity[i] - self.activity_before[i])
+            change = self.activity[i] - self.activity_before[i]
+            change = recent(&self.activity_change[i], change)
             slack = min(self.activity[i] - self.L[i], self.U[i] - self.activity[i])
-            busy[i] = not ((self.y[i] == 0) & (slack > self.safety * change))
+            busy[i] = not ((self.y[i] == 0) & (slack > SAFETY * change))
         return busy.base
 
     cdef loose_columns(self, const double[::1] costs_before, const double[::1] costs):
@@ -86,7 +80,7 @@ cdef class WorkingSet:
         cdef double margin, cost
         cdef Py_ssize_t j
         for j in range(self.A.n_columns):
-            margin = self.safety * self.recent(&self.cost_change[j], costs[j] - costs_before[j])
+            margin = SAFETY * recent(&self.cost_change[j], costs[j] - costs_before[j])
             cost = self.sense * costs[j]
             loose[j] = not (
                 (self.x[j] == self.lower[j]) & (cost > margin)
@@ -109,7 +103,7 @@ cdef class WorkingSet:
             i = self.owner[j]
             a = entry_of(row_of(self.A, i), j) if i >= 0 and loose[j] else 0
             if a == 0:
-                self.recent(&self.x_change[j], self.x[j] - self.x_before[j])
+                recent(&self.x_change[j], self.x[j] - self.x_before[j])
             elif self.has_room(i, j, a) and busy[i]:
                 rows[count], slacks[count], entries[count] = i, j, a
                 busy[i] = loose[j] = False
@@ -131,15 +125,18 @@ cdef class WorkingSet:
                         owner[j] = SEVERAL + (i - SEVERAL) * (owner[j] == NONE)  # without a branch
 
     cdef bint has_room(self, Py_ssize_t i, Py_ssize_t j, double a) noexcept:
-        cdef double y = self.c[j] / a, activity = self.activity[i], low, high
-        low, high = sides_for(self.sense * y, self.L[i], self.U[i])
+        cdef double activity = self.activity[i], low, high
+        low, high = sides_for(self.sense * self.c[j] / a, self.L[i], self.U[i])
         cdef double x = self.x[j] + (clip(activity, low, high) - activity) / a
         # What the rest of the row did, in this column's units.
         cdef double rest = self.x[j] - self.x_before[j] - (activity - self.activity_before[i]) / a
-        cdef double margin = self.solve_safety * self.recent(&self.x_change[j], rest)
-        if y != 0 and fabs(y - self.y[i]) > self.snap * fabs(y):
-            return False
+        cdef double margin = SAFETY * recent(&self.x_change[j], rest)
         return fabs(x) < INFINITY and min(x - self.lower[j], self.upper[j] - x) > margin
+
+
+cdef inline double recent(double* past, double change) noexcept nogil:
+    past[0] = max(MEMORY * past[0], fabs(change))
+    return past[0]
 
 
 cdef double entry_of(Row row, index_t j) noexcept nogil:

@@ -43,6 +43,7 @@ def extract(
     cdef index_t[::1] indices = np.empty(room, np.int32)
     cdef double[::1] values = np.empty(room), scales = np.empty(len(rows))
     cdef double value, whole
+    cdef bint unit = row_scale is None
     cdef Row row
     with nogil:
         for i in range(rows.shape[0]):
@@ -54,8 +55,8 @@ def extract(
                 # Always write, and overwrite what is not kept: a branch here is unpredictable.
                 indices[size], values[size] = position[j], value
                 size += position[j] >= 0
-            indptr[i + 1], value = size, 0 if row_scale is None else row_scale[rows[i]]
-            scales[i] = _scale_row(&values[indptr[i]], size - indptr[i], whole, value, row_scale is None)
+            indptr[i + 1], value = size, 0 if unit else row_scale[rows[i]]
+            scales[i] = _scale_row(&values[indptr[i]], size - indptr[i], whole, value, unit)
     return adopt(indptr.base, indices.base[:size], values.base[:size], len(columns)), scales.base
 
 

@@ -43,11 +43,13 @@ class Choice:
         return f"{self.method}{f' with {options}' if options else ''}, for {self.structure}"
 
 
-def choose(problem: Problem, given: Mapping[str, Any]) -> Choice:
+def choose(problem: Problem, given: Mapping[str, Any], warm: bool) -> Choice:
     """Pick by structure, unless the user gave options that belong to some method."""
     asked = {name for name, value in given.items() if (name, value) != ("preset", "default")}
     if isinstance(problem, LinearProgram) and asked <= NEUTRAL:
         choice = _for_lp(problem._explicit)
+        if warm:  # presolve would lose a warm start's multipliers on what it finds needless
+            asked.add("presolve")
         options = {name: value for name, value in choice.options.items() if name not in asked}
         return Choice(choice.method, choice.structure, options)
     if isinstance(problem, ERM):
@@ -65,13 +67,17 @@ def _for_lp(lp: LinearProgram) -> Choice:
         return Choice("clvr", "a tiny LP", {"check_every": 384})
     if A.nnz <= SMALL:
         every = max(48, CHECK_ENTRIES // (A.nnz + sum(lp.shape) + 150))
-        return Choice("pdhg", "a small LP", {"sliced": True, "check_every": every, "presolve": True})
+        return Choice(
+            "pdhg", "a small LP", {"sliced": True, "check_every": every, "presolve": True}
+        )
     easy = (lp.row_lower == lp.row_upper) | (np.diff(A.indptr) < 2)
     presolved = {"presolve": True} if A.nnz < LARGE and easy.mean() >= PRESOLVABLE else {}
     if A.nnz >= LONG_ROWS * A.n_rows:
         return Choice("clvr", "long rows", {"check_every": 6} | _unscaled(A))
     if among_unit_rows(A, np.ones(A.n_columns)).max() >= HEAVY_COLUMN:
-        return Choice("clvr", "a column in many rows", {"check_every": 6} | _unscaled(A) | presolved)
+        return Choice(
+            "clvr", "a column in many rows", {"check_every": 6} | _unscaled(A) | presolved
+        )
     sliced = {"sliced": True} if A.nnz < LARGE else {}
     return Choice("pdhg", "short rows and columns", sliced | {"check_every": 48} | presolved)
 

@@ -81,7 +81,9 @@ class CompositeView(ScaledView):
         if np.count_nonzero(y) < np.count_nonzero(origin.y):
             c = origin.gradient[columns] * self._column_scale - matrix.rmatvec(y, rising=True)
         if np.count_nonzero(x) < np.count_nonzero(origin.x):
-            dual = dual.tilted(origin.activity[rows] * self._row_scale - matrix.matvec(x, rising=True))
+            dual = dual.tilted(
+                origin.activity[rows] * self._row_scale - matrix.matvec(x, rising=True)
+            )
         primal = saddle.primal.part(columns, self._column_scale)
         part = whole._part(Saddle(matrix, c, primal, dual, 1.0), 1.0)
         if not saddle.primal.separable:  # every check then costs several passes of proxes

@@ -57,7 +57,9 @@ class LPTuner(LearningTuner[LPCertificate]):
             return super().next(view, end, lifted, passes)
         before, now, scales = view.origin, view.on_whole(end, lifted), self._scales
         if self._weights:
-            scales = self._rescaled(self._weights.update(now.x - before.x, now.y - before.y, passes))
+            scales = self._rescaled(
+                self._weights.update(now.x - before.x, now.y - before.y, passes)
+            )
         whole, chooser = self._form.whole, self._working_set
         kept = chooser.select(before, now) if chooser else everything(whole)
         fresh = LPView(self._form, kept, scales, now)

@@ -49,7 +49,8 @@ class LPView(View[LPCertificate]):
         if lifted.error <= level:
             return False
         whole = self.on_whole(point, lifted)
-        return self._error(norm(whole.row_violation), norm(whole.column_violation), whole, 0) > level
+        violations = norm(whole.row_violation), norm(whole.column_violation)
+        return self._error(*violations, whole, 0.0) > level
 
     def estimate(self, point: LPCertificate) -> float:
         return self._error(*self.frame.violations(point), point, self.frame.constant)

@@ -13,7 +13,8 @@ class Reformulation:
 
     def __init__(self, lp: LinearProgram, presolved: bool, slacks: bool) -> None:
         reduced = presolve(lp._explicit) if presolved else None
-        self.lp, (self._reduced, self._trail) = lp, reduced or (lp._explicit, None)
+        self.lp, self._reduced = lp, reduced[0] if reduced else lp._explicit
+        self._trail = reduced[1] if reduced else None
         self._slacks = Slacks(self._reduced) if slacks else None
         self.whole = self._slacks.lp if self._slacks else self._reduced
         self.presolved = reduced is not None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -29,7 +28,9 @@ SWITCHES = {
     ),
 }
 LP_SWITCHES = {
-    "presolve": Option(False, "first remove the rows and columns that are easy", needs=_AT_RESTARTS),
+    "presolve": Option(
+        False, "first remove the rows and columns that are easy", needs=_AT_RESTARTS
+    ),
     "slacks": Option(False, "turn inequality rows into equations with slack variables"),
 }
 VIEW_SWITCHES = {
@@ -48,10 +49,9 @@ ERM_SWITCHES = {
 }
 
 
-@functools.lru_cache(64)
 def declared_options(
     method: type[PrimalDualMethod], kinds: tuple[type[Problem], ...]
-) -> Mapping[str, Option]:
+) -> dict[str, Option]:
     """Return the method's own options, and the switches for these kinds of problem."""
     linear = any(issubclass(kind, LinearProgram) for kind in kinds)
     possible = {"residual": method.contraction is not PrimalDualMethod.contraction, "gap": linear}

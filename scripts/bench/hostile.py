@@ -11,7 +11,7 @@ from bench.program import Program, kkt_error
 from bench.solvers import run_highs
 
 KINDS = ("feasible", "infeasible", "unbounded", "degenerate", "badly scaled")
-METHODS = ("clvr", "pdhg", "alcd", "spdhg", "pure-cd", "rsegm")
+METHODS = ("auto", "clvr", "pdhg", "alcd", "spdhg", "pure-cd", "rsegm")
 TOL = 1e-8
 
 

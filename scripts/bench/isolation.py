@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import signal
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 
@@ -35,3 +37,11 @@ def stream(work: Callable[..., Iterator[Any]], arguments: tuple, patience: float
 def _child(sender: Connection, work: Callable[..., Iterator[Any]], arguments: tuple) -> None:
     for item in work(*arguments):
         sender.send(item)
+
+
+def memory(field: str) -> float:
+    """Return this process's VmRSS or VmHWM in bytes. getrusage would count the parent's peak."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return math.nan
+    return 1024 * int(status.read_text().split(f"{field}:")[1].split()[0])

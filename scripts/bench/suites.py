@@ -19,9 +19,9 @@ from bench.solvers import PEERS
 
 @dataclass
 class Suite:
-    tol: float
+    tolerances: tuple[float, ...]
     limit: float
-    solvers: tuple[str, ...] = ("clvr", "pdhg", *PEERS)
+    solvers: tuple[str, ...] = ("auto", *PEERS)
 
 
 EVERY_METHOD = (
@@ -29,12 +29,12 @@ EVERY_METHOD = (
     *(f"rsegm:oracle={oracle}" for oracle in (1, 2, 3, 4, "exact")),
 )
 SUITES = {
-    "learning": Suite(1e-4, 60.0),
-    "netlib": Suite(1e-6, 3.0),
-    "large": Suite(1e-4, 30.0),
-    "netlib-methods": Suite(1e-4, 10.0, EVERY_METHOD),
-    "dense": Suite(1e-8, 30.0, EVERY_METHOD),
-    "multiclass": Suite(1e-3, 900.0, ("alcd", "clvr", "pdlp", "ipm", "simplex")),
+    "learning": Suite((1e-4, 1e-6, 1e-8), 60.0),
+    "netlib": Suite((1e-6,), 10.0),
+    "large": Suite((1e-4, 1e-6), 30.0),
+    "netlib-methods": Suite((1e-4,), 10.0, EVERY_METHOD),
+    "dense": Suite((1e-8,), 30.0, EVERY_METHOD),
+    "multiclass": Suite((1e-3,), 900.0, ("auto", "alcd", "pdlp", "ipm", "simplex")),
 }
 
 # Data set: (labels above this are one class, rows to unit length, the SVM's lam).

@@ -9,8 +9,10 @@ from statistics import geometric_mean
 
 from bench.program import Program, kkt_error
 from bench.solvers import PEERS, Answer
+from bench.timing import heading, line
 
 SHIFT = 0.01  # seconds added before a geometric mean, so that tiny times do not rule it
+PDLPS = ("pdlp", "hipdlp")
 ROUNDING = 1.001  # two codes that compute the same error differ in its last digits
 
 
@@ -42,7 +44,7 @@ def judge(answer: Answer, lp: Program, optimum: float, tol: float, limit: float)
 
 def header(solvers: Sequence[str]) -> str:
     titles = ["Problem", "Nonzeros", *solvers, f"{solvers[0]}'s objective", "Lead"]
-    return _line(titles) + "\n" + _line(["---"] * len(titles))
+    return heading(*titles)
 
 
 def row(name: str, nnz: int, outcomes: dict[str, Outcome], limit: float) -> str:
@@ -52,7 +54,7 @@ def row(name: str, nnz: int, outcomes: dict[str, Outcome], limit: float) -> str:
         for o in outcomes.values()
     ]
     lead = _lead(outcomes)
-    return _line(
+    return line(
         [name, f"{nnz:,}", *cells, f"{first.objective:.8g}", f"{lead:.3g}x" if lead else ""]
     )
 
@@ -60,7 +62,7 @@ def row(name: str, nnz: int, outcomes: dict[str, Outcome], limit: float) -> str:
 def summary(table: list[dict[str, Outcome]]) -> str:
     titles = ["Solver", "Solved", "Mean seconds", "Not confirmed", "Worst objective error"]
     titles.append("Peak GB")
-    lines = [_line(titles), _line(["---"] * len(titles))]
+    lines = [heading(*titles)]
     for solver in table[0]:
         runs = [outcomes[solver] for outcomes in table]
         mean = geometric_mean(run.seconds + SHIFT for run in runs) - SHIFT
@@ -68,10 +70,17 @@ def summary(table: list[dict[str, Outcome]]) -> str:
         cells = [solver, f"{sum(run.solved for run in runs)} of {len(runs)}", f"{mean:.3g}"]
         cells += [str(sum(run.false_status for run in runs)), f"{max(off):.0e}" if off else ""]
         peaks = [run.gigabytes for run in runs if not math.isnan(run.gigabytes)]
-        lines.append(_line([*cells, f"{max(peaks):.2g}" if peaks else ""]))
+        lines.append(line([*cells, f"{max(peaks):.2g}" if peaks else ""]))
     leads = [lead for outcomes in table if (lead := _lead(outcomes))]
     if leads:
         lines.append(f"\nLead on the best peer, geometric mean: {geometric_mean(leads):.3g}x")
+    if leads and set(PDLPS) <= set(table[0]):
+        lead = geometric_mean(
+            (min(outcomes[name].seconds for name in PDLPS) + SHIFT)
+            / (next(iter(outcomes.values())).seconds + SHIFT)
+            for outcomes in table
+        )
+        lines.append(f"Lead on the better PDLP of each problem, shifted: {lead:.3g}x")
     return "\n".join(lines)
 
 
@@ -85,7 +94,3 @@ def _lead(outcomes: dict[str, Outcome]) -> float | None:
 def _failure(outcome: Outcome, limit: float) -> str:
     timed_out = outcome.status == "optimal" or "time" in outcome.status
     return f">{limit:g}" if timed_out else outcome.status
-
-
-def _line(cells: list[str]) -> str:
-    return "| " + " | ".join(cells) + " |"

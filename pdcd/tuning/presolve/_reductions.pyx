@@ -22,7 +22,6 @@ cdef double LEAST_SLACK = 1e-6  # the same for a column with one entry, which ch
 cdef Py_ssize_t ROUNDS = 60, WORK = 100  # the latter in entries visited, for each nonzero
 cdef Py_ssize_t LONGEST_WITNESS = 1000  # of the rows that may show a bound to be needless
 MOST_ENTRIES = 2**29  # so that twice as many have 32-bit positions
-MOST_FILL = 0
 
 
 def presolve(lp):
@@ -70,12 +69,10 @@ cdef class _Reducer:
     cdef index_t[::1] places  # of the rows in the pivot's column, counted from 1
     cdef double constant  # of the objective
     cdef bint infeasible, reduced
-    cdef Py_ssize_t most_fill
 
     def __init__(self, lp):
         self.lp, self.trail = Linked(lp), Trail(lp)
         self.places = np.zeros(self.lp.n_rows, np.int32)
-        self.most_fill = MOST_FILL
 
     cdef bint run(self) except -1:
         """Return whether there is a reduced program."""
@@ -191,8 +188,8 @@ cdef class _Reducer:
             lower, upper = upper, lower
         step.a = entry.value
         step.sides = LOWER * (lower > column.lower) | UPPER * (upper < column.upper)
-        lower, upper = clip(lower, column.lower, column.upper), clip(upper, column.lower, column.upper)
-        column.lower, column.upper = lower, upper
+        lower = clip(lower, column.lower, column.upper)
+        column.lower, column.upper = lower, clip(upper, column.lower, column.upper)
         self.drop(i, found)
         return 0
 
@@ -221,7 +218,7 @@ cdef class _Reducer:
             if (
                 height < least
                 and fabs(entry.value) >= (LEAST_PIVOT if added else LEAST_SLACK) * span.largest
-                and added <= height + found.length - 1 + self.most_fill
+                and added <= height + found.length - 1  # as many go
                 and added <= self.lp.capacity - self.lp.size
                 and (height == 1 or found.length == 2 or self.freed(entry, span))
             ):

@@ -7,7 +7,7 @@ cdef enum Kind:
     FIXED  # column j took `value`. Its entries follow.
     BOUND  # row i had one entry, `a` in column j, and gave it the bounds that `sides` says.
     FORCED  # row i could be met only at its lower (`value` 1) or upper bound. Its entries follow.
-    PIVOT  # row i, an equation with the side `value`, replaced column j. Its entries follow, then j's.
+    PIVOT  # row i, which equals `value`, replaced column j. Its entries follow, then j's.
 
 cdef enum:
     LOWER = 1

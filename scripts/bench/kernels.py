@@ -1,0 +1,95 @@
+"""The cost of a pass beside SciPy's products, and what a second thread gains."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+import numpy as np
+
+from bench.program import Program
+from bench.suites import cases
+from bench.timing import heading, line, side_by_side
+
+ROUNDS, PASSES, SOLVE_PASSES = 9, 4, 40
+
+
+def _equations(data: Path) -> Iterator[tuple[str, Any]]:
+    """The learning suite with its rows made equations, so that every step reads and writes."""
+    import pdcd
+
+    for case in cases("learning", data):
+        program: Program = case.load()
+        b = program.A @ np.random.default_rng(0).random(len(program.c))
+        yield case.name, pdcd.LinearProgram(**vars(replace(program, row_lower=b, row_upper=b)))
+
+
+def _with_mean(rows: Iterator[tuple[str, list[float], list[float]]]) -> Iterator[str]:
+    """Show each row's milliseconds and ratios, and then the geometric means of the ratios."""
+    table = []
+    for name, seconds, ratios in rows:
+        table.append(ratios)
+        yield line([name, *(f"{1e3 * s:.1f}" for s in seconds), *(f"{r:.2f}" for r in ratios)])
+    means = (f"{geometric_mean(column):.2f}" for column in zip(*table, strict=True))
+    yield line(["Geometric mean", *[""] * len(seconds), *means])
+
+
+def pass_table(data: Path) -> Iterator[str]:
+    yield heading("Problem", "SciPy, ms", "AVX2", "Plain loops", "AVX2, untiled shuffle")
+    yield from _with_mean(_pass_costs(name, lp) for name, lp in _equations(data))
+
+
+def _pass_costs(name: str, lp: Any) -> tuple[str, list[float], list[float]]:
+    import pdcd
+
+    A, AT, x, y = lp.A, lp.A.T, np.ones(lp.shape[1]), np.ones(lp.shape[0])
+
+    def products() -> None:
+        for _ in range(PASSES):
+            A @ x, AT @ y
+
+    forms = ({}, {"simd": False}, {"sampling": "shuffle"})
+    methods = [pdcd.methods()["clvr"].create(lp, **form) for form in forms]
+    passes = [partial(method.advance, 2 * PASSES * lp.nnz) for method in methods]
+    scipy, *ours = side_by_side([products, *passes], ROUNDS)
+    return name, [scipy / PASSES], [seconds / scipy for seconds in ours]
+
+
+def thread_table(data: Path) -> Iterator[str]:
+    yield heading("Problem", "PDHG step", "Sliced step", "Certificate", "PDHG solve", "CLVR solve")
+    yield from _with_mean(_gains(case.name, case.load()) for case in cases("learning", data))
+
+
+def _gains(name: str, program: Program) -> tuple[str, list[float], list[float]]:
+    import pdcd
+    from pdcd.oracles.threads import using
+
+    lp = pdcd.LinearProgram(**vars(program))
+    x, y = np.ones(lp.shape[1]), np.ones(lp.shape[0])
+
+    def steps(threads: int, **options: Any) -> Callable[[], object]:
+        with using(threads):
+            return partial(
+                pdcd.methods()["pdhg"].create(lp, **options).advance, 2 * PASSES * lp.nnz
+            )
+
+    def certificates(threads: int) -> None:
+        with using(threads):
+            for _ in range(PASSES):
+                lp.certify(x, y)
+
+    def solves(method: str, threads: int) -> Callable[[], object]:
+        return partial(pdcd.solve, lp, method, 0, max_passes=SOLVE_PASSES, threads=threads)
+
+    pairs = [
+        ([steps(1), steps(2)], ROUNDS),
+        ([steps(1, sliced=True), steps(2, sliced=True)], ROUNDS),
+        ([partial(certificates, 1), partial(certificates, 2)], ROUNDS),
+        ([solves("pdhg", 1), solves("pdhg", 2)], 1),
+        ([solves("clvr", 1), solves("clvr", 2)], 1),
+    ]
+    return name, [], [np.divide(*side_by_side(jobs, rounds)) for jobs, rounds in pairs]
