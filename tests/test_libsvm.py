@@ -26,7 +26,7 @@ def read(tmp_path):
     "content",
     [
         TEXT,
-        gzip.compress(TEXT.encode()),
+        gzip.compress(TEXT.encode(), mtime=0),
         TEXT.encode("utf-8-sig"),
         TEXT.encode("utf-16"),
         TEXT.replace("\n", " \r\n\r\n").replace(" ", "\t"),

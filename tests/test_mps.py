@@ -129,7 +129,7 @@ def test_marked_integers_without_bounds_are_binary(read):
     [
         ("", None, "the file is empty"),
         (edited("ENDATA\n", ""), 17, "without ENDATA"),
-        (gzip.compress(SMALL_MPS.encode())[:-20], None, "damaged or cut off"),
+        (gzip.compress(SMALL_MPS.encode(), mtime=0)[:-20], None, "damaged or cut off"),
         (b"PK\x03\x04\x00\x00", 1, "not text"),
         ("1 1:2 3:4\n", 1, "looks like LIBSVM"),
         ("Minimize\n obj: x\n", 1, "looks like the LP format"),

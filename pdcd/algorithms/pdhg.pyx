@@ -224,38 +224,38 @@ cdef class _Sliced(_Loop):
         return entries
 
     cdef void primal_step(self, int part, bint keep) noexcept nogil:
-        cdef Py_ssize_t first = part * CHUNK, stop, j
+        cdef Py_ssize_t chunk = part, first, stop, j
         cdef double z[CHUNK]
         cdef double x, image, tau = self.tau
         cdef count_t k = self.k
         cdef Side side = self.x
-        while first < self.A.columns.size:
-            stop = min(first + CHUNK, self.A.columns.size)
-            self.A.columns.multiply(first, stop, self.y.read, z)
+        while chunk + 1 < self.A.columns.chunks.shape[0]:
+            first, stop = self.A.columns.chunks[chunk], self.A.columns.chunks[chunk + 1]
+            self.A.columns.multiply(chunk, self.y.read, z)
             for j in range(first, stop):
                 x = halpern(side.read[j], side.anchor[j], k)
                 image = clip(x - tau * (side.other[j] + z[j - first]), side.lower[j], side.upper[j])
                 side.read[j] = 2 * image - x
                 if keep:
                     side.image[j], side.move[j] = image, image - x
-            first += self.parts * CHUNK
+            chunk += self.parts
 
     cdef void dual_step(self, int part, bint keep) noexcept nogil:
-        cdef Py_ssize_t first = part * CHUNK, stop, i
+        cdef Py_ssize_t chunk = part, first, stop, i
         cdef double Ax[CHUNK]
         cdef double y, image, sigma = self.sigma
         cdef count_t k = self.k
         cdef Side side = self.y
-        while first < self.A.rows.size:
-            stop = min(first + CHUNK, self.A.rows.size)
-            self.A.rows.multiply(first, stop, self.x.read, Ax)
+        while chunk + 1 < self.A.rows.chunks.shape[0]:
+            first, stop = self.A.rows.chunks[chunk], self.A.rows.chunks[chunk + 1]
+            self.A.rows.multiply(chunk, self.x.read, Ax)
             for i in range(first, stop):
                 y = side.read[i]
                 image = support_prox(y + sigma * Ax[i - first], sigma, side.lower[i], side.upper[i])
                 side.read[i] = halpern(2 * image - y, side.anchor[i], k + 1)
                 if keep:
                     side.image[i], side.move[i] = image, image - y
-            first += self.parts * CHUNK
+            chunk += self.parts
 
     cdef (double, double, double) moves(self) noexcept nogil:
         cdef double xy

@@ -4,7 +4,8 @@ from pdcd.oracles.types cimport count_t, index_t
 
 cdef enum:
     HEIGHT = 4  # rows in a slice
-    CHUNK = 128  # rows that a thread takes at a time
+    CHUNK = 128  # the most rows that a thread takes at a time,
+    CHUNK_ENTRIES = 8192  # and the entries from which it takes no further slice
 
 
 @cython.final
@@ -12,12 +13,12 @@ cdef class Slices:
     cdef Py_ssize_t size  # the rows, with empty ones that fill the last slice
     cdef index_t[::1] place  # of each row of the matrix
     cdef count_t[::1] starts  # of each slice
+    cdef index_t[::1] chunks  # the first row of each, and then `size`
     cdef index_t[::1] indices
     cdef double[::1] values
 
-    cdef void multiply(
-        self, Py_ssize_t first, Py_ssize_t stop, const double* x, double* out
-    ) noexcept nogil
+    cdef cut_into_chunks(self)
+    cdef void multiply(self, Py_ssize_t chunk, const double* x, double* out) noexcept nogil
     cdef void product(self, const double* x, double* out, int parts) noexcept nogil
     cdef void arrange(self, const double[::1] vector, double* out) noexcept
     cdef restore(self, const double* arranged, double factor)

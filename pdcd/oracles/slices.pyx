@@ -36,11 +36,22 @@ cdef class Slices:
             self.starts[i + 1] += self.starts[i]
         self.indices = np.zeros(self.starts[self.size // HEIGHT], np.int32)
         self.values = np.zeros(self.starts[self.size // HEIGHT])
+        self.cut_into_chunks()
 
-    cdef void multiply(
-        self, Py_ssize_t first, Py_ssize_t stop, const double* x, double* out
-    ) noexcept nogil:
-        """Set `out` to the products of the rows from `first` to `stop`, which bound slices."""
+    cdef cut_into_chunks(self):
+        cdef index_t[::1] chunks = np.zeros(self.size // HEIGHT + 1, np.int32)
+        cdef Py_ssize_t count = 0, first = 0, stop, slices = self.size // HEIGHT
+        cdef bint full
+        for stop in range(1, slices + 1):
+            full = self.starts[stop] - self.starts[first] >= CHUNK_ENTRIES
+            if full or stop == slices or (stop - first) * HEIGHT == CHUNK:
+                count, first = count + 1, stop
+                chunks[count] = stop * HEIGHT
+        self.chunks = chunks[:count + 1]
+
+    cdef void multiply(self, Py_ssize_t chunk, const double* x, double* out) noexcept nogil:
+        """Set `out` to the products of a chunk's rows."""
+        cdef Py_ssize_t first = self.chunks[chunk], stop = self.chunks[chunk + 1]
         cdef const index_t* indices = &self.indices[0]
         cdef const double* values = &self.values[0]
         cdef const count_t* ends = &self.starts[first // HEIGHT + 1]
@@ -60,12 +71,13 @@ cdef class Slices:
 
     cdef void product(self, const double* x, double* out, int parts) noexcept nogil:
         """Set `out` to the products of all rows."""
-        cdef Py_ssize_t first
+        cdef Py_ssize_t k, count = self.chunks.shape[0] - 1
         if parts == 1:
-            self.multiply(0, self.size, x, out)
+            for k in range(count):
+                self.multiply(k, x, out + self.chunks[k])
             return
-        for first in prange(0, self.size, CHUNK, num_threads=parts, schedule="static", chunksize=1):
-            self.multiply(first, min(first + CHUNK, self.size), x, out + first)
+        for k in prange(count, num_threads=parts, schedule="static", chunksize=1):
+            self.multiply(k, x, out + self.chunks[k])
 
     cdef void arrange(self, const double[::1] vector, double* out) noexcept:
         """Put a vector, with an entry for each row, into the sorted order."""

@@ -41,7 +41,7 @@ class Units:
 class ScaledView(View[CompositeCertificate]):
     """A view whose own error is a step's length, and so says little about the user's error."""
 
-    check_entries, check_passes = 1e6, (4, 64)
+    check_passes = (4, 64)
 
     def __init__(
         self, part: Composite, start: Point, origin: CompositeCertificate, units: Units

@@ -14,7 +14,7 @@ from pdcd.tuning.reformulation import Reformulation
 from pdcd.tuning.scaling import equilibrate, inverse_root
 from pdcd.tuning.tuner import LearningTuner, View
 
-LEAD = 100.0  # of one residual over the rest of the error
+LEAD = 100.0  # of the dual residual over the rest of the error
 # Presolve is given up once its program's error is this share of the user's, or is mere rounding.
 MAGNIFIED, ROUNDING = 1e-6, 1e-13
 
@@ -65,11 +65,9 @@ class LPTuner(LearningTuner[LPCertificate]):
         fresh = LPView(self._form, kept, scales, now)
         ends = fresh.frame.lower(before), fresh.start
         fresh.primal_weight = self.adapted(view.primal_weight, *ends)
-        # A side that has converged hardly moves, which would push the weight ever further its way.
-        rises = fresh.primal_weight > view.primal_weight
-        served, starved = (lifted.primal_residual, lifted.dual_residual)[:: 1 if rises else -1]
-        if self.settings["adapt_weight"] and starved > LEAD * max(served, lifted.gap):
-            fresh.primal_weight = view.primal_weight
+        # An x that has converged hardly moves, which would raise the weight without end.
+        if lifted.dual_residual > LEAD * max(lifted.primal_residual, lifted.gap):
+            fresh.primal_weight = min(fresh.primal_weight, view.primal_weight)
         return fresh
 
     def _rescaled(self, column_scale: Vector) -> Scales:

@@ -28,7 +28,7 @@ class View(Generic[C]):
 
     # Checks come every so many entries, which pays for their Python overhead, but within a range
     # of passes over the view.
-    check_entries, check_passes = 4e6, (16, 64)
+    check_entries, check_passes = 1e6, (16, 64)
     sufficient_decay = 0.2  # of the error, for a restart
 
     def __init__(self, problem: Problem, start: Point, primal_weight: float) -> None:

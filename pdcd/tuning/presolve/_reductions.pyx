@@ -21,6 +21,7 @@ cdef double LEAST_PIVOT = 1e-2  # of its row's largest entry
 cdef double LEAST_SLACK = 1e-6  # the same for a column with one entry, which changes no other row
 cdef Py_ssize_t ROUNDS = 60, WORK = 100  # the latter in entries visited, for each nonzero
 cdef Py_ssize_t LONGEST_WITNESS = 1000  # of the rows that may show a bound to be needless
+MOST_RAYS = 3
 MOST_ENTRIES = 2**29  # so that twice as many have 32-bit positions
 
 
@@ -35,6 +36,16 @@ def presolve(lp):
     if not reducer.run():
         return None
     return reducer.remainder(lp), reducer.trail
+
+
+def contradictions(lp):
+    """Yield directions in y that may be rays: one for each row that presolve cannot meet."""
+    if lp.nnz > MOST_ENTRIES:
+        return
+    cdef _Reducer reducer = _Reducer(lp)
+    reducer.run()
+    for _, i, side in sorted(reducer.unmet, reverse=True)[:MOST_RAYS]:
+        yield reducer.ray(i, side)
 
 
 cdef struct Range:  # of a row's activity: the finite terms' sums, and how many terms are not finite
@@ -68,10 +79,12 @@ cdef class _Reducer:
     cdef Trail trail
     cdef index_t[::1] places  # of the rows in the pivot's column, counted from 1
     cdef double constant  # of the objective
-    cdef bint infeasible, reduced
+    cdef bint reduced
+    cdef list unmet  # the rows that no point meets: by what share, which, and on which side
 
     def __init__(self, lp):
         self.lp, self.trail = Linked(lp), Trail(lp)
+        self.unmet = []
         self.places = np.zeros(self.lp.n_rows, np.int32)
 
     cdef bint run(self) except -1:
@@ -90,9 +103,9 @@ cdef class _Reducer:
                 if lp.rows[i].changed and not lp.rows[i].gone and lp.work <= budget:
                     lp.rows[i].changed = False
                     self.examine_row(i)
-            if self.infeasible or lp.work == before or lp.work > budget:
+            if self.unmet or lp.work == before or lp.work > budget:
                 break
-        return self.reduced and not self.infeasible
+        return self.reduced and not self.unmet
 
     cdef int examine_column(self, index_t j) except -1:
         """Fix it if it has no choice, or if nothing speaks against one of its bounds."""
@@ -139,8 +152,9 @@ cdef class _Reducer:
         cdef double high = INFINITY if span.open_high else span.high
         cdef bint lower_met = low >= row.lower - span.rounding
         cdef bint upper_met = high <= row.upper + span.rounding
-        if low > row.upper + span.rounding or high < row.lower - span.rounding:
-            self.infeasible = True
+        cdef double miss = max(row.lower - high, low - row.upper)
+        if miss > span.rounding:
+            self.unmet.append((miss / (span.rounding or 1), i, 1 if high < row.lower else -1))
         elif lower_met and upper_met:
             self.drop(i, found)
         elif found.length == 1:
@@ -317,6 +331,16 @@ cdef class _Reducer:
                 self.lp.insert(entry.row, k, -factor * entry.value)
         for entry in target.at[:target.length]:
             self.places[entry.row] = 0
+
+    cdef ray(self, index_t i, double side):
+        cdef double[::1] y = np.zeros(self.lp.n_rows), z = np.zeros(self.lp.n_columns)
+        cdef Found found = self.lp.row(i)
+        cdef Entry* entry
+        y[i] = side
+        for entry in found.at[:found.length]:
+            z[entry.column] = -side * entry.value
+        self.trail.undo(np.zeros(self.lp.n_columns), y, z, 0)
+        return self.trail.sense * y.base
 
     cdef remainder(self, original):
         cdef Linked lp = self.lp

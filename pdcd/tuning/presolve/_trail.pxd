@@ -32,3 +32,4 @@ cdef class Trail:
     cdef Step* add(self, Kind kind, index_t i, index_t j, Py_ssize_t entries) except NULL
     cdef void note(self, index_t index, double value) noexcept
     cdef double total(self, count_t first, count_t stop, const double[::1] vector) noexcept nogil
+    cdef void undo(self, double[::1] x, double[::1] y, double[::1] z, double weight) noexcept

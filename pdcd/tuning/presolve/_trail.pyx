@@ -55,17 +55,23 @@ cdef class Trail:
         """Return a point of the reduced program as one of the original."""
         cdef double[::1] x = np.zeros(self.n_columns), z = np.zeros(self.n_columns)
         cdef double[::1] y = np.zeros(self.n_rows)
+        x.base[self.columns], z.base[self.columns] = x_given, reduced_costs
+        y.base[self.rows] = y_given
+        self.undo(x, y, z, 1)
+        return x.base, self.sense * y.base
+
+    cdef void undo(self, double[::1] x, double[::1] y, double[::1] z, double weight) noexcept:
+        """Fill in what was removed. z is c - A'y, where c has this weight: 0 for a ray."""
         cdef const Step* step
         cdef Py_ssize_t k
         cdef count_t p
-        x.base[self.columns], z.base[self.columns] = x_given, reduced_costs
-        y.base[self.rows] = y_given
+        cdef double cost
         with nogil:
             for k in range(self.n_steps - 1, -1, -1):
                 step = <Step*>&self.table[k * WIDTH]
+                cost = weight * step.cost
                 if step.kind == FIXED:
-                    x[step.j] = step.value
-                    z[step.j] = step.cost - self.total(step.middle, step.stop, y)
+                    x[step.j], z[step.j] = step.value, cost - self.total(step.middle, step.stop, y)
                 elif step.kind == BOUND:  # the row takes over the multiplier of its bound
                     if step.sides & (LOWER if z[step.j] > 0 else UPPER):
                         y[step.i], z[step.j] = z[step.j] / step.a, 0
@@ -78,5 +84,4 @@ cdef class Trail:
                 else:
                     x[step.j] = (step.value - self.total(step.first, step.middle, x)) / step.a
                     z[step.j] = -step.a * y[step.i]
-                    y[step.i] += (step.cost - self.total(step.middle, step.stop, y)) / step.a
-        return x.base, self.sense * y.base
+                    y[step.i] += (cost - self.total(step.middle, step.stop, y)) / step.a
