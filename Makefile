@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CYTHON := $(shell find pdcd -name '*.pyx' -o -name '[!_]*.pxd')
+CYTHON := $(shell find pdcd -name '*.pyx' -o -name '*.pxd' ! -name _stamp.pxd)
 SUITE ?= learning
 
 .PHONY: demo test sanitize lint benchmark clean

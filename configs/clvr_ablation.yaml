@@ -16,6 +16,7 @@ ablation:
     - {sampling: shuffle}
     - {packed: true}
     - {simd: true}
+    - {sampling: tiled}
     - {column_weights: true}
     - {working_set: true}
 stop: {tol: 1e-4, time_limit: 10}

@@ -18,6 +18,7 @@ from pdcd.problems.base import Certificate, Problem
 from pdcd.result import Status
 from pdcd.tuning.choice import tuner_for
 from pdcd.tuning.restarts import RULES, Never
+from pdcd.tuning.switches import switches_in
 from pdcd.tuning.tuner import Tuner, View
 
 SLICE = 8_000_000  # entries between looks at the clock: some 20 ms
@@ -39,6 +40,10 @@ class Job:
     settings: Mapping[str, Any]
     tol: float
     random: Random
+
+    @property
+    def switches(self) -> Mapping[str, Any]:
+        return switches_in(self.settings, self.method)
 
     def instance(self, problem: Problem) -> PrimalDualMethod:
         """Return the method, set up on a problem."""
@@ -66,7 +71,7 @@ class Cycle:
         if past.method and not same:
             method.inherit(past.method)
         checkpoint()
-        self.view, self.method, self.entries, settings = view, method, 0, job.settings
+        self.view, self.method, self.entries, settings = view, method, 0, job.switches
         self.pass_size, self._iterate = pass_size(view.problem), settings["iterate"]
         self.check_every: float | None = settings["check_every"]
         self.rule: Never = RULES[settings["restart"]](
@@ -155,7 +160,7 @@ class Run:
         status = Status.OPTIMAL if self.solved else self.monitor.limit_reached()
         if status:
             return status
-        tuner = tuner_for(self.problem, self.job.settings)
+        tuner = tuner_for(self.problem, self.job.switches)
         self._begin(tuner.first(self.best), Past())
         while not status:
             assert self._cycle is not None

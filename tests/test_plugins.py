@@ -8,6 +8,8 @@ import sys
 import pytest
 from helpers import ROOT, SMALL_MPS
 
+import pdcd
+
 ENTRY_POINTS = """\
 [pdcd.algorithms]
 extragradient = extragradient:Extragradient
@@ -79,3 +81,22 @@ def test_importing_pdcd_loads_no_method_and_nothing_heavy(python):
     loaded = python("-c", "import sys, pdcd; print(*sys.modules)").stdout.split()
     assert "pdcd.driver" in loaded
     assert not {"pdcd.algorithms", "sklearn", "rich", "highspy", "scipy.optimize"} & set(loaded)
+
+
+def test_a_plugin_keeps_its_options_that_are_named_like_newer_switches():
+    seen = set()
+
+    class Own(pdcd.methods()["pdhg"]):
+        options = {  # noqa: RUF012
+            "presolve": pdcd.Option("mine", "its own"),
+            "check_every": pdcd.Option(10**6, "its own"),
+        }
+
+        def __init__(self, problem, random, presolve, check_every):
+            seen.add((presolve, check_every))
+            super().__init__(problem, random, variant="halpern", step=0.998)
+
+    lp = pdcd.LinearProgram([1, 2], [[1, 1], [1, 0]], 1, 2)
+    own, plain = pdcd.solve(lp, Own, presolve="yours"), pdcd.solve(lp, "pdhg")
+    assert seen == {("yours", 10**6)}
+    assert own.passes == plain.passes > 0

@@ -35,6 +35,9 @@ cdef inline double halpern(double reflected, double anchor, count_t k) noexcept 
     return (1 - pull) * reflected + pull * anchor
 
 
+ctypedef count_t (*Stage)(_Loop loop, int part) noexcept nogil  # returns the entries read
+
+
 cdef class _Loop:
     """Iterates on w = (x, y). One step of PDHG is the map T."""
 
@@ -56,6 +59,15 @@ cdef class _Loop:
 
     cdef point(self, bint averaged):
         """Return T(w), or its average."""
+
+    cdef count_t in_parts(self, Stage stage) noexcept nogil:
+        cdef count_t entries = 0
+        cdef int part
+        if self.parts == 1:  # even a team of one costs more than a tiny problem's step
+            return stage(self, 0)
+        for part in prange(self.parts, num_threads=self.parts):
+            entries += stage(self, part)
+        return entries
 
 
 @cython.final
@@ -83,26 +95,17 @@ cdef class _Sweep(_Loop):
 
     cdef count_t step(self, count_t wanted) noexcept nogil:
         cdef double* x_new = &self.Tw[0]
-        cdef double* y_new = x_new + 2 * self.d
-        cdef bint separable = self.saddle.dual.separable
-        cdef count_t entries = 0
-        cdef Py_ssize_t i
-        cdef int part
-        for part in prange(self.parts, num_threads=self.parts):
-            self.descend(part)
+        self.in_parts(<Stage>_Sweep.descend)
         self.saddle.primal.apply(x_new, self.tau)
-        for i in prange(self.d, num_threads=self.parts, schedule="static"):
-            self.extrapolated[i] = 2 * x_new[i] - self.w[i]
-        if not separable:
-            for i in prange(self.n, num_threads=self.parts, schedule="static"):
-                y_new[i] = self.ascended(i)
-            self.saddle.dual.apply(y_new, self.sigma)
-        for part in prange(self.parts, num_threads=self.parts):
-            entries += self.sweep(part, separable)
+        self.in_parts(<Stage>_Sweep.extrapolate)
+        if not self.saddle.dual.separable:
+            self.in_parts(<Stage>_Sweep.ascend)
+            self.saddle.dual.apply(x_new + 2 * self.d, self.sigma)
+        cdef count_t entries = self.in_parts(<Stage>_Sweep.sweep)
         collect(x_new + self.d, self.others, 0, self.d)
         return entries
 
-    cdef void descend(self, int part) noexcept nogil:
+    cdef count_t descend(self, int part) noexcept nogil:
         """Move w on from the last step, and take x's step up to its prox."""
         cdef const double* x = &self.w[0]
         cdef const double* c = &self.c[0]
@@ -116,6 +119,20 @@ cdef class _Sweep(_Loop):
         self.move(d + first, d + stop)
         for j in range(first, stop):
             x_new[j] = x[j] - tau * (c[j] + x[d + j])
+        return 0
+
+    cdef count_t extrapolate(self, int part) noexcept nogil:
+        cdef Py_ssize_t first, stop, j
+        first, stop = span(self.d, part, self.parts)
+        for j in range(first, stop):
+            self.extrapolated[j] = 2 * self.Tw[j] - self.w[j]
+        return 0
+
+    cdef count_t ascend(self, int part) noexcept nogil:
+        cdef Stripes rows = stripes(self.n, part, self.parts)
+        while next_row(&rows):
+            self.Tw[2 * self.d + rows.at] = self.ascended(rows.at)
+        return 0
 
     cdef void move(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         cdef double* w = &self.w[0]
@@ -139,11 +156,12 @@ cdef class _Sweep(_Loop):
         cdef double Ax = dot(row_of(self.saddle.A, i), &self.extrapolated[0])
         return self.w[2 * self.d + i] + self.sigma * Ax
 
-    cdef count_t sweep(self, int part, bint separable) noexcept nogil:
+    cdef count_t sweep(self, int part) noexcept nogil:
         """Finish y's step, and add up the new z while each row is in the cache."""
         cdef double* z_new = &self.others[part - 1, 0] if part else &self.Tw[0] + self.d
         cdef double* y_new = &self.Tw[0] + 2 * self.d
         cdef Stripes rows = stripes(self.n, part, self.parts)
+        cdef bint separable = self.saddle.dual.separable
         cdef count_t entries = 0
         cdef Py_ssize_t i, j
         cdef Row row
@@ -195,6 +213,7 @@ cdef class _Sliced(_Loop):
     cdef SlicedMatrix A
     cdef double[:, ::1] x_table, y_table
     cdef Side x, y
+    cdef bint keep  # this step stores T(w)
 
     def __init__(self, Saddle saddle):
         self.saddle, self.A = saddle, SlicedMatrix(saddle.A)
@@ -211,23 +230,17 @@ cdef class _Sliced(_Loop):
 
     cdef count_t step(self, count_t wanted) noexcept nogil:
         cdef count_t entries = 2 * self.saddle.A.nnz
-        cdef bint keep = max(entries, 1) >= wanted
-        cdef int part
-        if self.parts == 1:
-            self.primal_step(0, keep)
-            self.dual_step(0, keep)
-            return entries
-        for part in prange(self.parts, num_threads=self.parts):
-            self.primal_step(part, keep)
-        for part in prange(self.parts, num_threads=self.parts):
-            self.dual_step(part, keep)
+        self.keep = max(entries, 1) >= wanted
+        self.in_parts(<Stage>_Sliced.primal_step)
+        self.in_parts(<Stage>_Sliced.dual_step)
         return entries
 
-    cdef void primal_step(self, int part, bint keep) noexcept nogil:
+    cdef count_t primal_step(self, int part) noexcept nogil:
         cdef Py_ssize_t chunk = part, first, stop, j
         cdef double z[CHUNK]
         cdef double x, image, tau = self.tau
         cdef count_t k = self.k
+        cdef bint keep = self.keep
         cdef Side side = self.x
         while chunk + 1 < self.A.columns.chunks.shape[0]:
             first, stop = self.A.columns.chunks[chunk], self.A.columns.chunks[chunk + 1]
@@ -239,12 +252,14 @@ cdef class _Sliced(_Loop):
                 if keep:
                     side.image[j], side.move[j] = image, image - x
             chunk += self.parts
+        return 0
 
-    cdef void dual_step(self, int part, bint keep) noexcept nogil:
+    cdef count_t dual_step(self, int part) noexcept nogil:
         cdef Py_ssize_t chunk = part, first, stop, i
         cdef double Ax[CHUNK]
         cdef double y, image, sigma = self.sigma
         cdef count_t k = self.k
+        cdef bint keep = self.keep
         cdef Side side = self.y
         while chunk + 1 < self.A.rows.chunks.shape[0]:
             first, stop = self.A.rows.chunks[chunk], self.A.rows.chunks[chunk + 1]
@@ -256,6 +271,7 @@ cdef class _Sliced(_Loop):
                 if keep:
                     side.image[i], side.move[i] = image, image - y
             chunk += self.parts
+        return 0
 
     cdef (double, double, double) moves(self) noexcept nogil:
         cdef double xy

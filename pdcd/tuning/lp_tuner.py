@@ -70,6 +70,12 @@ class LPTuner(LearningTuner[LPCertificate]):
             fresh.primal_weight = min(fresh.primal_weight, view.primal_weight)
         return fresh
 
+    def retreat(self) -> bool:
+        if not self._form.presolved:
+            return super().retreat()
+        self._reformulate(presolved=False)
+        return True
+
     def _rescaled(self, column_scale: Vector) -> Scales:
         """Return new column scales, with row scales under which every row keeps its length."""
         first, row_scale = self._scales

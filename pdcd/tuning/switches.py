@@ -47,6 +47,8 @@ ERM_SWITCHES = {
     ),
     "quadratic": Option(False, "iterate on a second-order model of the risk", needs=_AT_RESTARTS),
 }
+# Released plugins were free to use these names. One that does keeps its option, in their place.
+YIELDING = {"check_every": SWITCHES["check_every"], "presolve": LP_SWITCHES["presolve"]}
 
 
 def declared_options(
@@ -64,7 +66,16 @@ def declared_options(
     ):
         if any(issubclass(kind, base) for kind in kinds):
             switches.update(extra)
-    return {**method.options, **switches}
+    return {**method.options, **switches, **{name: method.options[name] for name in _taken(method)}}
+
+
+def switches_in(settings: Mapping[str, Any], method: type[PrimalDualMethod]) -> dict[str, Any]:
+    """Return the settings as the driver must read them."""
+    return {**settings, **{name: YIELDING[name].default for name in _taken(method)}}
+
+
+def _taken(method: type[PrimalDualMethod]) -> list[str]:
+    return [name for name in YIELDING if name in method.options]
 
 
 def settings_for(

@@ -69,7 +69,7 @@ def reader_table(data: Path) -> Iterator[str]:
 
     import pdcd
 
-    warnings.simplefilter("ignore", pdcd.MpsWarning)
+    warnings.simplefilter("ignore", UserWarning)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     yield heading("Files", "read_mps, s in all", "HiGHS, s in all", "Mean lead", "Least lead")

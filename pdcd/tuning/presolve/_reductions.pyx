@@ -226,6 +226,7 @@ cdef class _Reducer:
         cdef Entry* best = NULL
         cdef Entry* entry
         cdef Py_ssize_t height, least = self.lp.n_rows + 1, added
+        cdef bint simple = True
         for entry in found.at[:found.length]:
             height = self.lp.columns[entry.column].length
             added = (height - 1) * (found.length - 1)
@@ -234,13 +235,18 @@ cdef class _Reducer:
                 and fabs(entry.value) >= (LEAST_PIVOT if added else LEAST_SLACK) * span.largest
                 and added <= height + found.length - 1  # as many go
                 and added <= self.lp.capacity - self.lp.size
-                and (height == 1 or found.length == 2 or self.freed(entry, span))
+                and (height == 1 or found.length == 2 or self.is_free(entry, span))
             ):
-                best, least = entry, height
-        return self.pivot(best, found) if best else 0
+                best, least, simple = entry, height, height == 1 or found.length == 2
+        if best == NULL:
+            return 0
+        if not simple:  # only now, since two columns may each be free thanks to the other's bounds
+            self.lp.columns[best.column].lower = -INFINITY
+            self.lp.columns[best.column].upper = INFINITY
+        return self.pivot(best, found)
 
-    cdef bint freed(self, const Entry* entry, Range span) noexcept:
-        """Take a column's bounds away if its rows keep it within them, and say whether they do.
+    cdef bint is_free(self, const Entry* entry, Range span) noexcept:
+        """Say whether a column's rows keep it within its bounds.
 
         Its own equation must keep one bound. That test is cheap, and few columns pass it.
         """
@@ -258,8 +264,6 @@ cdef class _Reducer:
                 break
             if other != entry and self.lp.rows[other.row].length <= LONGEST_WITNESS:
                 sides |= self.implied(other, self.range_of(other.row, self.lp.row(other.row, 1)))
-        if sides == LOWER + UPPER:
-            column.lower, column.upper = -INFINITY, INFINITY
         return sides == LOWER + UPPER
 
     cdef int implied(self, const Entry* entry, Range span) noexcept:
