@@ -16,7 +16,7 @@ from pdcd.oracles.deadline import OutOfTime, checkpoint, watching
 from pdcd.oracles.sampling import Random
 from pdcd.problems.base import Certificate, Problem
 from pdcd.result import Status
-from pdcd.tuning.choice import tuner_for
+from pdcd.tuning.dispatch import tuner_for
 from pdcd.tuning.restarts import RULES, Never
 from pdcd.tuning.switches import switches_in
 from pdcd.tuning.tuner import Tuner, View

@@ -127,7 +127,7 @@ def resolve(
     for name in given:
         if name not in declared:
             raise ValueError(f"{owner} has no option {name!r}; {suggest(name, declared)}")
-    values = {name: option.default for name, option in declared.items()}
+    values: dict[str, Any] = {name: option.default for name, option in declared.items()}
     for name, value in {**base, **given}.items():
         if name in values:
             values[name] = declared[name].check(name, value)

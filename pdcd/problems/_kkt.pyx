@@ -130,14 +130,14 @@ cdef class _Sweep:
         self.sums[part, COLUMN_SQUARE] = square
 
 
-def bound_size(const double[::1] lower, const double[::1] upper):
-    """Return the 2-norm of the larger finite bound of each pair."""
+def largest_finite(const double[::1] lower, const double[::1] upper):
+    """Return the larger finite bound of each pair in absolute value, or 0 if there is none."""
     require_length(upper, lower.shape[0], "upper")
-    cdef double square = 0
+    cdef double[::1] sizes = np.empty(lower.shape[0])
     cdef Py_ssize_t i
     for i in range(lower.shape[0]):
-        square += max(split(1, lower[i], 0)[1]**2, split(-1, 0, upper[i])[1]**2)
-    return sqrt(square)
+        sizes[i] = max(fabs(split(1, lower[i], 0)[1]), fabs(split(-1, 0, upper[i])[1]))
+    return sizes.base
 
 
 def crosses(const double[::1] lower, const double[::1] upper):

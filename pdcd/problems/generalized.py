@@ -18,10 +18,11 @@ from pdcd.oracles.blocks import PLAIN, Blocks
 from pdcd.oracles.norms import norm
 from pdcd.oracles.prox import BoxSupport
 from pdcd.oracles.saddle import Saddle
+from pdcd.problems._kkt import largest_finite
 from pdcd.problems._terms import as_blocks, checked_terms
 from pdcd.problems.base import relative_gap
 from pdcd.problems.composite import Composite, CompositeCertificate, step_from, step_length
-from pdcd.problems.lp import LinearProgram, largest_finite
+from pdcd.problems.lp import LinearProgram
 from pdcd.problems.rays import recession_cone, without_objective
 
 PROJECTING = 1e-14  # times the certificate's step: a prox this short only enters the domain

@@ -180,7 +180,7 @@ class LinearProgram(Problem):
     @cached_property
     def _norms(self) -> tuple[float, float]:
         """|b| and |c|, where b is the larger finite bound of each row."""
-        return _kkt.bound_size(self.row_lower, self.row_upper), norm(self.c)
+        return norm(_kkt.largest_finite(self.row_lower, self.row_upper)), norm(self.c)
 
     def start(self, x0: Any = None, y0: Any = None) -> Point:
         x, y = super().start(x0, y0)
@@ -211,11 +211,6 @@ class LinearProgram(Problem):
         b_norm, c_norm = self._norms
         gap = relative_gap(primal, dual)
         return row_violation / (1 + b_norm), column_violation / (1 + c_norm), gap
-
-
-def largest_finite(lower: Vector, upper: Vector) -> Vector:
-    """Return the larger finite bound of each pair in absolute value, or 0 if there is none."""
-    return np.maximum(*(np.where(np.isfinite(side), np.abs(side), 0.0) for side in (lower, upper)))
 
 
 def _as_bound(name: str, value: ArrayLike, length: int, absent: float) -> Vector:

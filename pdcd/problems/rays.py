@@ -17,8 +17,9 @@ import scipy.sparse
 from pdcd._types import Vector
 from pdcd.oracles.norms import norm, row_squares
 from pdcd.oracles.sparse import SparseRows
+from pdcd.problems._kkt import largest_finite
 from pdcd.problems.base import Certificate
-from pdcd.problems.lp import LinearProgram, largest_finite
+from pdcd.problems.lp import LinearProgram
 
 VIOLATION = 1e-10  # of the ray's objective
 CANCELLATION = 1e-9  # of the terms in a sum

@@ -1,4 +1,4 @@
-"""Restarts, scaling, weights and working sets: shared by all methods, each behind a switch.
+"""Presolve, scaling, restarts, weights and working sets: for all methods, each behind a switch.
 
 The switches are public. These modules are not.
 """

@@ -19,17 +19,21 @@ from bench.isolation import memory, stream
 from bench.timing import heading, line, side_by_side
 
 SIZES = (5_000_000, 50_000_000)
-SHAPES = {"tall": (50, 0.1), "wide": (100, 2.0)}  # entries in a row, and columns for each row
+SHAPES = {  # the entries in a row, and the columns at each size
+    "more rows": (50, (10_000, 10_000)),
+    "tall": (50, (10_000, 100_000)),
+    "wide": (100, (100_000, 1_000_000)),
+}
 PASSES = 30
 
 
-def _generated(nnz: int, per_row: int, aspect: float) -> tuple[Any, ...]:
+def _generated(nnz: int, per_row: int, columns: int) -> tuple[Any, ...]:
     """Return Ax >= b with x >= 0, for a Gaussian A with scattered entries and a planted optimum.
 
     It is written in place, so that making it does not set the peak of memory.
     """
     rng, n = np.random.default_rng(0), nnz // per_row
-    stride = int(aspect * n) // per_row
+    stride = columns // per_row
     indices = rng.integers(stride, size=(n, per_row), dtype=np.int32)
     indices += stride * np.arange(per_row, dtype=np.int32)
     indptr = np.arange(0, nnz + 1, per_row, dtype=np.int32)
@@ -38,11 +42,11 @@ def _generated(nnz: int, per_row: int, aspect: float) -> tuple[Any, ...]:
     return A.T @ y + rng.random(len(x)) * (x == 0), A, A @ x - rng.random(n) * (y == 0), np.inf
 
 
-def _measure(nnz: int, shape: str) -> Iterator[tuple[float, ...]]:
+def _measure(nnz: int, per_row: int, columns: int) -> Iterator[tuple[float, ...]]:
     import pdcd
 
     pdcd.methods()
-    arguments = _generated(nnz, *SHAPES[shape])
+    arguments = _generated(nnz, per_row, columns)
     A, before, start = arguments[1], memory("VmRSS"), time.perf_counter()
     lp = pdcd.LinearProgram(*arguments)
     first = pdcd.solve(lp, max_passes=1e-9)
@@ -56,12 +60,14 @@ def _measure(nnz: int, shape: str) -> Iterator[tuple[float, ...]]:
 
 
 def table() -> Iterator[str]:
-    yield heading("Shape", "Nonzeros", "Set-up, s", "Pass, s", "SciPy, s", "Peak over the matrix")
-    for shape in SHAPES:
-        small, large = (next(stream(_measure, (nnz, shape), 900)) for nnz in SIZES)
-        for nnz, figures in zip(SIZES, (small, large), strict=True):
-            yield line([shape, f"{nnz:,}", *(f"{figure:.3g}" for figure in figures)])
-        yield line([shape, "Growth", *(f"{large[k] / small[k]:.1f}x" for k in range(3)), ""])
+    titles = "Set-up, s", "Pass, s", "SciPy, s", "Peak over the matrix"
+    yield heading("Shape", "Nonzeros", "Columns", *titles)
+    for shape, (per_row, widths) in SHAPES.items():
+        rows = []
+        for nnz, columns in zip(SIZES, widths, strict=True):
+            rows.append(next(stream(_measure, (nnz, per_row, columns), 900)))
+            yield line([shape, f"{nnz:,}", f"{columns:,}", *(f"{x:.3g}" for x in rows[-1])])
+        yield line([shape, "Growth", "", *(f"{x:.1f}x" for x in np.divide(*rows[::-1])[:3]), ""])
 
 
 def reader_table(data: Path) -> Iterator[str]:
