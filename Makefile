@@ -4,6 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CYTHON := $(shell find pdcd -name '*.pyx' -o -name '*.pxd' ! -name _stamp.pxd)
 SUITE ?= learning
+# Python caches the bytecode of the few modules that it imports, which is quicker than all of them.
+INSTALL := $(BIN)/pip install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test sanitize lint benchmark clean
 
@@ -32,7 +35,7 @@ sanitize: $(VENV)/built $(VENV)/dev
 
 benchmark: $(VENV)/built
 	@$(call requirements,toml["project"]["optional-dependencies"]["bench"]) \
-		| $(BIN)/pip install -q -r /dev/stdin
+		| $(INSTALL) -r /dev/stdin
 	$(BIN)/python scripts/benchmark.py $(SUITE)
 
 $(VENV)/pyvenv.cfg:
@@ -43,9 +46,9 @@ requirements = $(BIN)/python -c 'import tomllib; \
 	toml = tomllib.load(open("pyproject.toml", "rb")); print(*$(1), sep="\n")'
 
 $(VENV)/installed: $(VENV)/pyvenv.cfg pyproject.toml
-	@$(call requirements,toml["build-system"]["requires"]) | $(BIN)/pip install -q -r /dev/stdin
+	@$(call requirements,toml["build-system"]["requires"]) | $(INSTALL) -r /dev/stdin
 	@echo "Compiling the kernels, which takes a minute or two."
-	$(BIN)/pip install -q --no-build-isolation -e .
+	$(INSTALL) --no-build-isolation -e .
 	@touch $@ $(VENV)/built
 
 # The test spares a second compilation straight after the one that installing does.
@@ -55,7 +58,7 @@ $(VENV)/built: $(VENV)/installed setup.py $(wildcard pdcd/oracles/*.h) $(CYTHON)
 
 $(VENV)/dev: $(VENV)/installed
 	@$(call requirements,toml["project"]["optional-dependencies"]["dev"]) \
-		| $(BIN)/pip install -q -r /dev/stdin
+		| $(INSTALL) -r /dev/stdin
 	@touch $@
 
 clean:
